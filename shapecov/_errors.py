@@ -1,0 +1,30 @@
+"""How shapecov refuses an input, and how it voices a doubt."""
+
+import sys
+import warnings
+from collections.abc import Iterable
+from types import FrameType
+
+
+class ShapecovError(ValueError):
+    """An input that shapecov cannot use. The message names the cause and the remedy."""
+
+
+class ShapecovWarning(UserWarning):
+    """A doubt about an input or a result."""
+
+
+def warn(message: str) -> None:
+    """Issue a `ShapecovWarning` that points at the first caller outside the package."""
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] in ("shapecov", "contextlib"):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, ShapecovWarning, stacklevel=level)
+
+
+def listing(items: Iterable[object], most: int = 8) -> str:
+    """Join items for a message, counting those that do not fit."""
+    words = [str(item) for item in items]
+    shown = ", ".join(words[:most])
+    return shown if len(words) <= most else f"{shown} and {len(words) - most} more"

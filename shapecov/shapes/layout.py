@@ -1,0 +1,144 @@
+"""The xarray layout of shapes, and the one place that flattens them."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from shapecov._errors import ShapecovError, listing
+from shapecov._typing import Floats
+from shapecov.shapes.curves import Curve, decode_curves, encode_curves
+
+DIMS = ("specimen", "landmark", "axis")
+AXES = ("x", "y", "z")
+
+
+def from_array(
+    coordinates: ArrayLike,
+    *,
+    curves: Sequence[Curve] = (),
+    ids: Iterable[object] | None = None,
+    names: Iterable[object] | None = None,
+) -> xr.DataArray:
+    """Label an array of landmarks as shapes.
+
+    Parameters
+    ----------
+    coordinates : array_like, shape (n, k, d) or (k, d)
+        Landmarks in 2D or 3D. NaN, or a masked value, is missing. A dask array stays lazy.
+    curves : sequence of Curve
+        Landmarks on no curve are loose.
+    ids : iterable, shape (n,), optional
+        Distinct specimen ids, kept as text. The default counts from 0.
+    names : iterable, shape (k,), optional
+        Landmark names.
+
+    Returns
+    -------
+    xarray.DataArray, dims (specimen, landmark, axis)
+        With the coordinates ``curve`` and, if names are given, ``landmark_name``.
+    """
+    values = _as_floats(coordinates)
+    if values.ndim == 2:
+        values = values[None]
+    if values.ndim != 3 or values.shape[2] not in (2, 3) or 0 in values.shape:
+        raise ShapecovError(
+            f"Shapes need the layout (specimens, landmarks, 2 or 3 axes), but got {values.shape}. "
+            "An array from R is (landmarks, axes, specimens): use array.transpose(2, 0, 1)."
+        )
+    n, k, d = values.shape
+    specimens = _labels(range(n) if ids is None else ids, n, "ids", "specimens")
+    if repeated := [name for name, count in Counter(specimens).items() if count > 1]:
+        raise ShapecovError(f"The ids {listing(repeated)} occur more than once. Give each specimen its own.")
+    shapes = xr.DataArray(
+        values,
+        dims=DIMS,
+        coords={"specimen": np.array(specimens), "landmark": np.arange(k), "axis": list(AXES[:d])},
+        name="position",
+    )
+    if names is not None:
+        shapes.coords["landmark_name"] = ("landmark", _labels(names, k, "names", "landmarks"))
+    return with_curves(shapes, curves)
+
+
+def as_shapes(shapes: xr.DataArray | xr.Dataset | ArrayLike) -> xr.DataArray:
+    """Bring whatever a caller may pass as shapes into the standard layout, and refuse infinities."""
+    if isinstance(shapes, xr.Dataset):
+        if "position" not in shapes:
+            raise ShapecovError("This Dataset has no 'position'. Pass the variable that holds the landmarks.")
+        shapes = shapes["position"]
+    if not isinstance(shapes, xr.DataArray):
+        shapes = from_array(shapes)
+    if "specimen" not in shapes.dims:
+        own = [name for name, value in shapes.coords.items() if value.ndim == 0 and name != "specimen"]
+        shapes = shapes.expand_dims("specimen")
+        shapes = shapes.assign_coords({name: shapes[name].variable.set_dims("specimen") for name in own})
+    if set(shapes.dims) != set(DIMS) or shapes.sizes["axis"] not in (2, 3) or not shapes.size:
+        raise ShapecovError(
+            f"Shapes need the dims {DIMS}, none empty, and 2 or 3 axes, but got {dict(shapes.sizes)}. "
+            "Build them with shapecov.read or shapecov.from_array."
+        )
+    shapes = shapes.transpose(*DIMS).astype(float, copy=False)
+    if any(dim not in shapes.coords for dim in DIMS):
+        defaults = from_array(np.broadcast_to(0.0, shapes.shape)).coords
+        shapes = shapes.assign_coords({dim: defaults[dim].values for dim in DIMS if dim not in shapes.coords})
+    if shapes.chunks is None:
+        refuse_infinities(shapes.values, get_ids(shapes))
+    return shapes
+
+
+def refuse_infinities(values: Floats, ids: Sequence[str]) -> None:
+    """Name the specimens of `values` (n, k, d) that hold an infinity."""
+    infinite = np.isinf(values)
+    if infinite.any():
+        culprits = listing(ids[i] for i in np.flatnonzero(infinite.any(axis=(1, 2))))
+        raise ShapecovError(f"Infinite coordinates in specimen {culprits}. Mark missing values with NaN.")
+
+
+def get_curves(shapes: xr.DataArray | xr.Dataset) -> tuple[Curve, ...]:
+    """The curves of `shapes`, by the present positions of their landmarks."""
+    return decode_curves(shapes["curve"].values.tolist()) if "curve" in shapes.coords else ()
+
+
+def with_curves(shapes: xr.DataArray, curves: Sequence[Curve]) -> xr.DataArray:
+    """Replace the curves of `shapes`."""
+    curves = [curves] if isinstance(curves, Curve) else curves
+    return shapes.assign_coords(curve=("landmark", encode_curves(curves, shapes.sizes["landmark"])))
+
+
+def get_ids(shapes: xr.DataArray | xr.Dataset) -> list[str]:
+    """The specimen ids, as text."""
+    return [str(name) for name in shapes["specimen"].values.tolist()]
+
+
+def flatten(values: Floats) -> Floats:
+    """Turn (..., k, d) into (..., k * d), ordered x0, y0, x1, y1 and so on."""
+    return values.reshape(*values.shape[:-2], values.shape[-2] * values.shape[-1])
+
+
+def unflatten(values: Floats, d: int) -> Floats:
+    """Invert `flatten`."""
+    return values.reshape(*values.shape[:-1], values.shape[-1] // d, d)
+
+
+def _as_floats(coordinates: ArrayLike) -> Floats:
+    if hasattr(coordinates, "dask") and not isinstance(coordinates, xr.DataArray):
+        return coordinates.astype(float)  # type: ignore[no-any-return, union-attr]
+    try:
+        if np.iscomplexobj(coordinates):
+            raise TypeError
+        return np.ma.array(coordinates, dtype=float, copy=True).filled(np.nan)
+    except (TypeError, ValueError):
+        raise ShapecovError(
+            "Coordinates must be real numbers, with equally many landmarks in every specimen. "
+            "Mark missing landmarks with NaN."
+        ) from None
+
+
+def _labels(labels: Iterable[object], count: int, argument: str, things: str) -> list[str]:
+    texts = [str(label) for label in (labels.values if isinstance(labels, xr.DataArray) else labels)]
+    if len(texts) != count:
+        raise ShapecovError(f"Got {len(texts)} {argument} for {count} {things}. Give one for each.")
+    return texts
