@@ -10,7 +10,7 @@ _HOMES = {
     "_errors": ["ShapecovError", "ShapecovWarning"],
     "io": ["read", "write"],
     "priors": ["BlockAR1", "CurveKernel", "Localisation", "Nugget", "Prior", "SpatialKernel"],
-    "shapes": ["Curve", "align", "from_array", "get_curves"],
+    "shapes": ["Curve", "align", "from_array", "get_curves", "unalign"],
     "stats": ["PowerInverseWishart", "loo_predictive", "map_covariance"],
     "model": ["Model", "evaluate", "fit", "load"],
 }

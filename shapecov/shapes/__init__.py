@@ -1,6 +1,7 @@
 """Shapes in xarray: their layout, curves, resampling and alignment."""
 
+from shapecov.shapes.alignment import align, unalign
 from shapecov.shapes.curves import Curve
 from shapecov.shapes.layout import from_array, get_curves
 
-__all__ = ["Curve", "from_array", "get_curves"]
+__all__ = ["Curve", "align", "from_array", "get_curves", "unalign"]

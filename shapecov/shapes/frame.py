@@ -1,0 +1,189 @@
+"""The common frame that alignment learns from a sample, on arrays."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from shapecov._errors import ShapecovError, listing, warn
+from shapecov._typing import Bools, Floats
+from shapecov.shapes.curves import Curve
+from shapecov.shapes.layout import flatten, unflatten
+from shapecov.shapes.pose import Pose, nearest_rotation, pin_ends, pose_directions, rms_radius, superimpose
+
+METHODS = ("procrustes", "endpoint")
+_ROUNDS = 500
+_CONVERGED = 1e-11
+
+
+@dataclass(frozen=True)
+class Frame:
+    """A reference shape and the rule that brings other shapes to it.
+
+    Aligned shapes fill a flat space, of `dimension` fewer than k * d, which the pose directions leave.
+    """
+
+    reference: Floats  # (k, d)
+    scale: bool = True
+    ends: tuple[int, int] | None = None  # the pinned landmarks; None means Procrustes
+
+    def pose(self, values: Floats) -> Pose:
+        """The poses that align complete shapes (n, k, d)."""
+        return pin_ends(values, self.ends) if self.ends else self.rough_pose(values)
+
+    def rough_pose(self, values: Floats) -> Pose:
+        """Least-squares poses, for shapes that may lack any landmarks."""
+        return superimpose(values, self.reference, "tangent" if self.scale else "keep")
+
+    def align(self, values: Floats) -> Floats:
+        """Align complete shapes (n, k, d)."""
+        return self.pose(values).apply(values)
+
+    @cached_property
+    def pose_basis(self) -> Floats:
+        """Rows (directions, p) that span the pose directions, with ``pose_basis @ constraints.T = I``."""
+        directions = flatten(pose_directions(self.reference, self.scale))
+        if self.ends:
+            return np.asarray(np.linalg.solve(directions @ self.constraints.T, directions))
+        # A straight line in 3D has one turn that moves nothing.
+        _, strength, basis = np.linalg.svd(directions / np.abs(directions).max(), full_matrices=False)
+        return np.asarray(basis[strength > 1e-13 * strength[0]])
+
+    @cached_property
+    def constraints(self) -> Floats:
+        """Orthonormal rows (directions, p) along which aligned shapes do not vary."""
+        if not self.ends:
+            return self.pose_basis
+        rows = np.zeros((4, *self.reference.shape))
+        rows[np.arange(4), np.repeat(self.ends, 2), [0, 1, 0, 1]] = 1
+        return flatten(rows)
+
+    @property
+    def dimension(self) -> int:
+        """How many ways an aligned shape can vary."""
+        return self.reference.size - len(self.constraints)
+
+    def remove_pose(self, rows: Floats) -> Floats:
+        """Align small displacements (..., p): slide them along the pose directions into the flat space."""
+        return rows - (rows @ self.constraints.T) @ self.pose_basis
+
+    def remove_pose_adjoint(self, rows: Floats) -> Floats:
+        """The transpose of `remove_pose`."""
+        return rows - (rows @ self.pose_basis.T) @ self.constraints
+
+    def unflatten(self, rows: Floats) -> Floats:
+        """Turn rows (..., p) into shapes (..., k, d)."""
+        return unflatten(rows, self.reference.shape[1])
+
+
+def learn_frame(values: Floats, *, scale: bool, ends: tuple[int, int] | None) -> Frame:
+    """Find the frame of shapes (n, k, d) that passed `check_poses`."""
+    if ends:
+        return Frame(np.nanmean(pin_ends(values, ends).apply(values), axis=0), True, ends)
+    return Frame(procrustes_mean(values, scale=scale), scale)
+
+
+def procrustes_mean(values: Floats, *, scale: bool = True, reflect: bool = False) -> Floats:
+    """The generalised Procrustes mean (k, d) of shapes (n, k, d) in which landmarks may be missing.
+
+    It is centred, has unit centroid size if `scale`, and is turned to lie as the shapes do on average.
+    """
+    seen = whole_landmarks(values)
+    values = np.where(seen[..., None], values, np.nan)
+    values = values - np.nanmean(values, axis=1, keepdims=True)
+    mean = _patchwork(values, seen, scale, reflect)
+    counts = seen.sum(axis=0)[:, None]
+    complete = seen.all()
+    unit = values / np.sqrt(np.nansum(values**2, axis=(1, 2), keepdims=True))
+    for _ in range(_ROUNDS):
+        if complete:  # centred once and for all, so that only the rotations are left to find
+            shapes = unit if scale else values
+            aligned = shapes @ nearest_rotation(shapes.mT @ mean, reflect)
+        else:
+            pose = superimpose(values, mean, "match" if scale else "keep", reflect)
+            aligned = np.nan_to_num(pose.apply(values))
+        previous, mean = mean, _normalise(aligned.sum(axis=0) / counts, scale)
+        if np.linalg.norm(mean - previous) <= _CONVERGED * np.linalg.norm(mean):
+            break
+    else:
+        if np.linalg.norm(mean - previous) > 1e-5 * np.linalg.norm(mean):
+            warn("Procrustes alignment did not settle. Check that landmarks correspond between specimens.")
+    cross = mean.T @ np.nansum(unit, axis=0)
+    if np.linalg.norm(cross) < 1e-6 * np.linalg.norm(mean):  # their orientations cancel out
+        return mean
+    return np.asarray(mean @ nearest_rotation(cross[None])[0])
+
+
+def whole_landmarks(values: Floats) -> Bools:
+    """Which landmarks of shapes (..., k, d) have all their coordinates."""
+    return ~np.isnan(values @ np.ones(values.shape[-1]))
+
+
+def find_ends(method: str, curves: Sequence[Curve], k: int, d: int, scale: bool) -> tuple[int, int] | None:
+    """The landmarks that `method` pins: none for Procrustes, else the ends of the first open curve."""
+    if method not in METHODS:
+        raise ShapecovError(f"Unknown alignment {method!r}. Choose 'procrustes' or 'endpoint'.")
+    if method == "procrustes":
+        return None
+    runs = [curve.landmarks for curve in curves if not curve.closed] if curves else [tuple(range(k))]
+    if d != 2 or not runs or not scale:
+        raise ShapecovError(
+            "Endpoint alignment takes the ends of an open 2D curve to (0, 0) and (1, 0). "
+            "For 3D shapes, closed curves or unscaled alignment, use 'procrustes'."
+        )
+    return runs[0][0], runs[0][-1]
+
+
+def check_poses(values: Floats, ids: Sequence[str], ends: tuple[int, int] | None = None) -> None:
+    """Refuse shapes (n, k, d) whose observed landmarks do not fix a pose."""
+
+    def refuse(faulty: Bools, fault: str) -> None:
+        if faulty.any():
+            raise ShapecovError(f"Specimen {listing(ids[i] for i in np.flatnonzero(faulty))}: {fault}")
+
+    d = values.shape[2]
+    seen = whole_landmarks(values)
+    refuse(
+        seen.sum(axis=1) < d,
+        f"too few landmarks are observed to fix the pose, which takes {d} in {d}D. "
+        "Digitise more, or leave the specimen out.",
+    )
+    anchor = values[np.arange(len(values)), seen.argmax(axis=1), None]
+    offsets = np.where(seen[..., None], values - anchor, 0)
+    extent = np.linalg.eigvalsh(offsets.mT @ offsets)
+    refuse(
+        extent[:, -1] <= (1e-13 * np.abs(anchor).max(axis=(1, 2))) ** 2,
+        "the size is zero, as all observed landmarks coincide. Digitise it again, or leave it out.",
+    )
+    if d == 3:
+        refuse(
+            extent[:, 1] <= 1e-14 * extent[:, 2],
+            "the observed landmarks lie on a line, which does not fix the pose. Digitise one off the line.",
+        )
+    if ends:
+        chord = np.linalg.norm(values[:, ends[1]] - values[:, ends[0]], axis=1)
+        refuse(
+            ~(chord > 1e-9 * rms_radius(values)),
+            "endpoint alignment needs both ends of the curve, observed and apart. Use 'procrustes' instead.",
+        )
+
+
+def _patchwork(values: Floats, seen: Bools, scale: bool, reflect: bool) -> Floats:
+    """A first complete shape: the fullest specimen, with its holes patched from overlapping ones."""
+    shape: Floats = values[seen.sum(axis=1).argmax()].copy()
+    while (holes := np.isnan(shape[:, 0])).any():
+        overlap = (seen & ~holes).sum(axis=1) * (seen & holes).any(axis=1)
+        if overlap.max() < values.shape[2]:
+            raise ShapecovError(
+                f"Landmark {listing(np.flatnonzero(holes) + 1)} (counted from 1) is in no specimen that "
+                "overlaps the rest, so its place is unknown. Drop it, or add a specimen that has it."
+            )
+        donor = values[[overlap.argmax()]]
+        shape[holes] = superimpose(donor, shape, "match" if scale else "keep", reflect).apply(donor)[0, holes]
+    return _normalise(shape, scale)
+
+
+def _normalise(shape: Floats, scale: bool) -> Floats:
+    centred: Floats = shape - shape.mean(axis=0)
+    return centred / np.linalg.norm(centred) if scale else centred

@@ -1,0 +1,106 @@
+"""Similarity transforms of whole batches of shapes."""
+
+from dataclasses import dataclass
+from itertools import combinations
+from typing import Literal
+
+import numpy as np
+
+from shapecov._typing import Floats
+
+Sizing = Literal["keep", "match", "tangent"]
+
+
+@dataclass(frozen=True)
+class Pose:
+    """The map ``scale * (points - origin) @ rotation + target``, one for each of n shapes."""
+
+    origin: Floats  # (n, d)
+    rotation: Floats  # (n, d, d)
+    scale: Floats  # (n,)
+    target: Floats  # (n, d)
+
+    @property
+    def linear(self) -> Floats:
+        """Rotation and scale as one matrix, shape (n, d, d)."""
+        return self.scale[:, None, None] * self.rotation
+
+    def apply(self, values: Floats) -> Floats:
+        """Move shapes (n, k, d). A landmark that lacks a coordinate loses the others too."""
+        moved: Floats = (values - self.origin[:, None]) @ self.linear
+        moved += self.target[:, None]
+        return moved
+
+    def inverse(self) -> "Pose":
+        """The pose that undoes this one."""
+        return Pose(self.target, self.rotation.mT, 1 / self.scale, self.origin)
+
+    def then(self, other: "Pose") -> "Pose":
+        """This pose followed by `other`."""
+        target = other.apply(self.target[:, None])[:, 0]
+        return Pose(self.origin, self.rotation @ other.rotation, self.scale * other.scale, target)
+
+
+def superimpose(values: Floats, reference: Floats, sizing: Sizing = "match", reflect: bool = False) -> Pose:
+    """Least-squares poses that lay shapes (n, k, d) on a reference (k, d), by the landmarks they share.
+
+    `sizing` keeps each shape's size, matches it to the reference's, or takes it to the tangent space,
+    where the residual is orthogonal to the reference.
+    """
+    shared = ~np.isnan((values - reference) @ np.ones(values.shape[-1]))
+    weights = shared.astype(float)[:, None]
+    count = weights.sum(axis=2)
+    values, reference = np.where(shared[..., None], values, 0), np.nan_to_num(reference)
+    origin, target = (weights @ values)[:, 0] / count, weights[:, 0] @ reference / count
+    centred = (values - origin[:, None]) * weights.mT
+    cross = centred.mT @ reference
+    rotation = nearest_rotation(cross, reflect)
+    goal = weights[:, 0] @ (reference**2).sum(axis=1) - count[:, 0] * (target**2).sum(axis=1)
+    if sizing == "match":
+        scale = np.sqrt(goal / np.einsum("nkd,nkd->n", centred, centred))
+    elif sizing == "tangent":
+        scale = goal / np.einsum("nij,nij->n", rotation, cross)
+    else:
+        scale = np.ones(len(values))
+    return Pose(origin, rotation, scale, target)
+
+
+def nearest_rotation(cross: Floats, reflect: bool = False) -> Floats:
+    """The rotations R that maximise trace(R' cross), for matrices (n, d, d)."""
+    if cross.shape[-1] == 2 and not reflect:
+        return _plane_rotation(np.arctan2(cross[:, 0, 1] - cross[:, 1, 0], cross[:, 0, 0] + cross[:, 1, 1]))
+    left, _, right = np.linalg.svd(cross)
+    if not reflect:
+        left[..., -1] *= np.sign(np.linalg.det(left @ right))[:, None]
+    rotation: Floats = left @ right
+    return rotation
+
+
+def pin_ends(values: Floats, ends: tuple[int, int]) -> Pose:
+    """Poses that take two landmarks of 2D shapes (n, k, 2) to (0, 0) and (1, 0)."""
+    start = values[:, ends[0]]
+    x, y = (values[:, ends[1]] - start).T
+    return Pose(start, _plane_rotation(-np.arctan2(y, x)), 1 / np.hypot(x, y), np.zeros_like(start))
+
+
+def pose_directions(shape: Floats, scale: bool) -> Floats:
+    """How a shape (k, d) moves under small shifts, turns and, optionally, growth: (directions, k, d)."""
+    d = shape.shape[1]
+    centred = shape - shape.mean(axis=0)
+    directions = [np.broadcast_to(axis, shape.shape) for axis in np.eye(d)]
+    for i, j in combinations(range(d), 2):
+        turn = np.zeros_like(shape)
+        turn[:, i], turn[:, j] = -centred[:, j], centred[:, i]
+        directions.append(turn)
+    return np.array(directions + [centred] * scale)
+
+
+def rms_radius(values: Floats) -> Floats:
+    """Root mean square distance of the landmarks present from their centroid, for shapes (..., k, d)."""
+    radius: Floats = np.sqrt(np.nanvar(values, axis=-2).sum(axis=-1))
+    return radius
+
+
+def _plane_rotation(angle: Floats) -> Floats:
+    cos, sin = np.cos(angle), np.sin(angle)
+    return np.stack([cos, sin, -sin, cos], axis=-1).reshape(-1, 2, 2)
