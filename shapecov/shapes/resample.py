@@ -1,0 +1,42 @@
+"""Resampling of polylines by arc length."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from shapecov._errors import ShapecovError
+from shapecov._typing import Floats
+
+
+def resample_polyline(points: ArrayLike, count: int, *, closed: bool) -> Floats:
+    """Place points at equal distances along a polyline.
+
+    Parameters
+    ----------
+    points : array_like, shape (m, d)
+        The vertices. Repeated ones, and a last one that repeats the first, make no difference.
+    count : int
+        How many points to place.
+    closed : bool
+        Whether the last vertex joins the first.
+
+    Returns
+    -------
+    ndarray, shape (count, d)
+        It starts at the first vertex. An open line ends at the last, and a closed one a step
+        short of its start.
+    """
+    vertices = np.asarray(points, dtype=float)
+    if vertices.ndim != 2 or not np.isfinite(vertices).all():
+        raise ShapecovError("A polyline must be laid out (points, axes), with no missing or infinite value.")
+    if count < 2:
+        raise ShapecovError(f"Cannot resample a polyline to {count} points. Ask for at least 2.")
+    if closed:
+        vertices = np.concatenate([vertices, vertices[:1]])
+    steps = np.linalg.norm(np.diff(vertices, axis=0), axis=1)
+    moves = steps > 0
+    if not moves.any():
+        raise ShapecovError("A polyline has no length. Trace at least two distinct points.")
+    distance = np.concatenate([[0.0], np.cumsum(steps[moves])])
+    vertices = vertices[np.concatenate([[True], moves])]
+    stations = np.linspace(0, distance[-1], count, endpoint=not closed)
+    return np.column_stack([np.interp(stations, distance, axis) for axis in vertices.T])
