@@ -1,0 +1,6 @@
+"""Reading and writing landmark files: one module a format, behind the table in `formats`."""
+
+from shapecov.io.reading import read, read_traces
+from shapecov.io.writing import check_writable, source_files, write, write_table
+
+__all__ = ["check_writable", "read", "read_traces", "source_files", "write", "write_table"]

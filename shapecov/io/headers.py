@@ -1,0 +1,89 @@
+"""What the columns of a table mean, going by their headers."""
+
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+
+_UNIT = r"(?:px|pix|pixels?|mm|cm|[uµμ]m|m|microns?|in|inch)"
+_NOISE = r"(?:coord(?:inate)?s?|pos(?:ition)?|location|value|point|landmark|lm|axis)"
+_AXIS = re.compile(rf"{_NOISE}?([xyz]){_NOISE}?{_UNIT}?")
+_AXIS_FIRST = re.compile(r"([xyz])(?:[\W_]+|(?=\d))(.+)", re.IGNORECASE)
+_AXIS_LAST = re.compile(r"(.*\d|.+?(?=[\W_]))[\W_]*([xyzXYZ])|(.*[a-z])([XYZ])")
+_NUMBERED = re.compile(r"(\D*)(\d{1,9})")
+
+# Each list is in order of preference.
+SPECIMEN = (
+    "specimen specimenid specimenname specimenno specimennumber spec specid individual individualid ind indiv "
+    "sample sampleid id shape shapeid image imageid imagename img file filename photo subject subjectid case "
+    "caseid patient patientid name label"
+).split()
+LANDMARK = (
+    "landmark landmarkid landmarkno landmarknr landmarknumber landmarkindex lm lmid lmno lmk coordid point "
+    "pointid pointno pointnumber pointindex pt vertex node keypoint"
+).split()
+LANDMARK_NAME = ["landmarkname", "landmarklabel", "pointname", "bodypart"]
+CURVE = ["curve", "curveid", "curvename", "contour", "outline", "piece"]
+
+
+def simplify(header: str) -> str:
+    """Drop the case, the punctuation and any unit in brackets."""
+    return re.sub(r"[\W_]+", "", _bare(header).casefold())
+
+
+def _bare(header: str) -> str:
+    return re.sub(r"\s*[(\[][^\d()\[\]]*[)\]]$", "", header)
+
+
+def find(headers: Sequence[str], wanted: Sequence[str]) -> list[int]:
+    """The columns with one of the `wanted` headers, best first."""
+    simple = [simplify(header) for header in headers]
+    return [simple.index(name) for name in wanted if name in simple]
+
+
+def axis_columns(headers: Sequence[str]) -> list[list[int]]:
+    """The candidates for x, y and perhaps z in a table with one landmark a row. Plain names win."""
+    simple = [simplify(header) for header in headers]
+    found = []
+    for axis in "xyz":
+        # ImageJ's XM and YM are centres of mass, and stand beside X and Y.
+        plain = [i for i, name in enumerate(simple) if name == axis]
+        found.append(plain or [i for i, n in enumerate(simple) if (m := _AXIS.fullmatch(n)) and m[1] == axis])
+    if found[0] and found[1]:
+        return [columns for columns in found if columns]
+    return [[simple.index(axis)] for axis in frame_letters(headers)]
+
+
+def frame_letters(headers: Sequence[str]) -> str:
+    """The anatomical axes, "lps" or "ras", that head a table from 3D Slicer."""
+    simple = set(map(simplify, headers))
+    return next((frame for frame in ("lps", "ras") if simple.issuperset(frame)), "")
+
+
+def landmark_columns(headers: Sequence[str]) -> dict[str, dict[str, list[int]]]:
+    """Each landmark's columns by axis, in a table with one specimen a row: x1, 1_x, nose.X and so on."""
+    landmarks: dict[str, dict[str, list[int]]] = defaultdict(lambda: defaultdict(list))
+    spelling: dict[str, str] = {}
+    for column, header in enumerate(map(_bare, headers)):
+        if found := _AXIS_LAST.fullmatch(header):
+            name, axis = found[1] or found[3], found[2] or found[4]
+        elif found := _AXIS_FIRST.fullmatch(header):
+            axis, name = found[1], found[2]
+        else:
+            continue
+        landmarks[spelling.setdefault(name.casefold(), name)][axis.lower()].append(column)
+    return landmarks if sum(len(axes) > 1 for axes in landmarks.values()) > 1 else {}
+
+
+def numbered_columns(headers: Sequence[str]) -> list[list[int]]:
+    """Runs of columns such as RawCoord1, RawCoord2 or V1, V2 that do not name their axes."""
+    runs: dict[str, list[tuple[int, int]]] = defaultdict(list)
+    for column, header in enumerate(headers):
+        if found := _NUMBERED.fullmatch(simplify(header)):
+            runs[found[1]].append((column, int(found[2])))
+    return [
+        [column for column, _ in run]
+        for stem, run in sorted(runs.items(), key=lambda item: "raw" not in item[0])
+        if (stem in ("v", "x") or "coord" in stem or stem == "dim")
+        and len(run) > 1
+        and all(number == run[0][1] + step for step, (_, number) in enumerate(run))
+    ]

@@ -1,0 +1,137 @@
+"""Reading landmark files."""
+
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from shapecov._errors import ShapecovError, listing
+from shapecov._typing import Floats
+from shapecov.io.arrays import load_netcdf
+from shapecov.io.assemble import Curves, assemble, settle_faults
+from shapecov.io.fields import name_specimens
+from shapecov.io.files import Sources, list_files, read_records
+from shapecov.io.formats import format_name
+from shapecov.io.missing import drop_placeholders, mask_codes
+from shapecov.io.records import Log, Record, plural
+from shapecov.io.source import Source, is_number
+from shapecov.shapes.layout import get_curves
+
+
+def read(
+    source: Sources,
+    *,
+    format: str | None = None,
+    curves: Curves = None,
+    missing: float | str | None = None,
+    dimensions: int | None = None,
+    skip_invalid: bool = False,
+) -> xr.DataArray:
+    """Read one set of shapes from landmark files.
+
+    Parameters
+    ----------
+    source : path, or list of paths
+        Files or folders.
+    format : str, optional
+        Such as "tps", "nts" or "csv". By default each file's content decides.
+    curves : sequence of Curve, str or path, optional
+        A text such as "1-44:closed,45-60" (counted from 1), "none", "open" or "closed" (all landmarks
+        form one curve), or a geomorph sliders table. By default curves come from the file, or else
+        are guessed from the mean shape.
+    missing : float or str, optional
+        The number or word that marks a missing landmark. A number replaces the customary codes,
+        such as -1 in TPS, and "none" turns them off.
+    dimensions : {2, 3}, optional
+        For a file that does not say. 2 also drops a constant third axis.
+    skip_invalid : bool
+        Leave out faulty specimens with a warning, instead of refusing them.
+
+    Returns
+    -------
+    xarray.DataArray, dims (specimen, landmark, axis)
+        NaN is missing. ``attrs["notes"]`` says what was read and assumed, one remark a line, and
+        ``attrs["y_down"]`` is 1 if the format has y pointing down. The coordinate ``source`` holds
+        each specimen's file, and others hold whatever else the files say of the specimens.
+    """
+    if dimensions not in (None, 2, 3):
+        raise ShapecovError(f"Landmarks have 2 or 3 dimensions, not {dimensions!r}.")
+    log = Log()
+    records, titles = _load(source, log, format, missing, dimensions)
+    shapes = assemble(records, log, curves=curves, dimensions=dimensions, skip_invalid=skip_invalid)
+    if titles == ["netCDF"] and len({record.path for record in records}) == 1:
+        shapes = _with_saved_labels(shapes, records[0].path)
+    return shapes.assign_attrs(notes="\n".join([_summary(shapes, titles), *log.publish()]))
+
+
+def read_traces(
+    source: Sources,
+    *,
+    format: str | None = None,
+    missing: float | str | None = None,
+    dimensions: int | None = None,
+    skip_invalid: bool = False,
+) -> dict[str, list[Floats]]:
+    """Read traced lines of any lengths, as they stand: neither matched, scaled nor resampled.
+
+    The parameters are those of `read`.
+
+    Returns
+    -------
+    dict of str to list of ndarray, shape (points, d)
+        Each specimen's pieces. A missing point, a curve block or a column named ``piece`` starts a
+        new one. A specimen that has curve blocks gives those alone, without its landmarks.
+    """
+    log = Log()
+    records = settle_faults(_load(source, log, format, missing, dimensions)[0], log, skip_invalid)
+    traces = {}
+    for name, record in zip(name_specimens(records, log), records, strict=True):
+        lines = [block.points for block in record.blocks] or _along_curves(record)
+        traces[name] = [piece for line in lines for piece in _split_at_gaps(line)]
+    log.publish()
+    return traces
+
+
+def _load(
+    source: Sources, log: Log, format: str | None, missing: float | str | None, dimensions: int | None
+) -> tuple[list[Record], list[str]]:
+    format = format and format_name(format)
+    word = "" if missing is None else str(missing).strip()
+    code = Source(Path()).number(word, None) if is_number(word) else None
+    files = list_files(source, format, log)
+    word = "" if code is not None else word
+    records, titles = read_records(files, log, format=format, missing_word=word, dimensions=dimensions)
+    if word.lower() != "none":
+        mask_codes([record for record in records if not record.fault], code, log)
+    if not (records := drop_placeholders(records, log)):
+        raise ShapecovError(f"Nothing is digitised in {listing(files)}. Place the landmarks first.")
+    return records, titles
+
+
+def _with_saved_labels(shapes: xr.DataArray, path: Path) -> xr.DataArray:
+    """Restore what records cannot carry, such as poses, dates and attributes."""
+    saved = load_netcdf(Source(path))
+    if saved.shape != shapes.shape:
+        return shapes
+    fresh = {name: shapes[name].variable for name in ("curve", "source", "specimen")}
+    return saved.copy(data=shapes.values).assign_coords(fresh)
+
+
+def _summary(shapes: xr.DataArray, titles: list[str]) -> str:
+    n, k, d = shapes.shape
+    gaps = np.isnan(shapes.values).any(axis=2)
+    lacking = f"{gaps.sum()} missing in {plural(int(gaps.any(axis=1).sum()), 'specimen')}"
+    return (
+        f"Read {plural(n, 'specimen')} of {plural(k, 'landmark')} in {d}D ({', '.join(titles)}), "
+        f"with {plural(len(get_curves(shapes)), 'curve')} and {lacking if gaps.any() else 'none missing'}."
+    )
+
+
+def _along_curves(record: Record) -> list[Floats]:
+    return [record.points[list(curve.landmarks)] for curve in record.curves] or [record.points]
+
+
+def _split_at_gaps(points: Floats) -> list[Floats]:
+    gaps = np.isnan(points).any(axis=1)
+    parts = zip(np.split(points, np.flatnonzero(gaps)), np.split(gaps, np.flatnonzero(gaps)), strict=True)
+    return [part[~absent] for part, absent in parts if not absent.all()]

@@ -1,0 +1,146 @@
+"""Writing shapes and tables."""
+
+from collections.abc import Iterable
+from contextlib import ExitStack, suppress
+from pathlib import Path
+
+import pandas as pd
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from shapecov._errors import ShapecovError, listing
+from shapecov._files import atomic_write, check_target
+from shapecov._typing import PathLike
+from shapecov.io.arrays import save_netcdf
+from shapecov.io.formats import FORMATS, SUFFIXES, format_name
+from shapecov.io.outgoing import Outgoing
+from shapecov.io.records import split_name
+from shapecov.io.slicer import file_stems
+from shapecov.io.tables import csv_text
+from shapecov.shapes.layout import as_shapes
+
+Shapes = xr.DataArray | xr.Dataset | ArrayLike
+
+_WRITABLE = [name for name, entry in FORMATS.items() if name == "netcdf" or entry.render or entry.render_one]
+
+
+def write(shapes: Shapes, path: PathLike, *, format: str | None = None, overwrite: bool = False) -> None:
+    """Write shapes, or a completion, in the units, frame, ids and curve blocks that they came in.
+
+    Parameters
+    ----------
+    shapes : xarray.DataArray, dims (specimen, landmark, axis), or a completion
+        Tables and netCDF also record which landmarks a completion estimated, and how surely.
+    path : path
+        The formats of 3D Slicer hold one specimen a file, so for several this becomes a folder.
+    format : {"tps", "csv", "tsv", "mrk.json", "fcsv", "netcdf"}, optional
+        By default the suffix of `path` decides.
+    overwrite : bool
+        Whether to replace an existing file. A file that the shapes were read from is never replaced.
+    """
+    outgoing = Outgoing(shapes)
+    name, target = _output_format(path, format), Path(path).expanduser()
+    entry, inputs = FORMATS[name], source_files(outgoing.shapes)
+    if entry.render_one is None:
+        with atomic_write(target, overwrite=overwrite, inputs=inputs) as scratch:
+            if entry.render:
+                _save_text(scratch, entry.render(outgoing))
+            else:
+                save_netcdf(outgoing, scratch)
+        return
+    files = _plan_files(outgoing, target, name, overwrite, inputs)
+    created = files != [target] and not target.exists()
+    try:
+        if created:
+            target.mkdir()
+        # No file takes its place until all are written.
+        with ExitStack() as stack:
+            for specimen, file in enumerate(files):
+                scratch = stack.enter_context(atomic_write(file, overwrite=overwrite))
+                _save_text(scratch, entry.render_one(outgoing, specimen, split_name(file)[0]))
+    except OSError as error:
+        raise ShapecovError(f"Cannot create {target}: {error.strerror}. Check its permissions.") from error
+    finally:
+        if created:
+            with suppress(OSError):
+                target.rmdir()  # This succeeds only if nothing was written.
+
+
+def check_writable(
+    path: PathLike,
+    shapes: Shapes | None = None,
+    *,
+    format: str | None = None,
+    overwrite: bool = False,
+    inputs: Iterable[PathLike] = (),
+) -> None:
+    """Raise now what `write` would raise about `path` after long work.
+
+    The files that `shapes` came from, and `inputs`, are protected even from `overwrite`.
+    """
+    name, target = _output_format(path, format), Path(path).expanduser()
+    protected = [*inputs, *([] if shapes is None else source_files(as_shapes(shapes)))]
+    if FORMATS[name].render_one and shapes is not None:
+        _plan_files(Outgoing(shapes), target, name, overwrite, protected)
+    elif not (FORMATS[name].render_one and target.is_dir()):
+        check_target(target, overwrite=overwrite, inputs=protected)
+
+
+def write_table(
+    table: pd.DataFrame, path: PathLike, *, overwrite: bool = False, inputs: Iterable[PathLike] = ()
+) -> None:
+    """Write any table as CSV in which text stays text. A named index becomes the first columns."""
+    named = any(name is not None for name in table.index.names)
+    delimiter = "\t" if SUFFIXES.get(split_name(Path(path))[1]) == "tsv" else ","
+    with atomic_write(path, overwrite=overwrite, inputs=inputs) as scratch:
+        _save_text(scratch, [csv_text(table.reset_index() if named else table, delimiter)])
+
+
+def source_files(shapes: xr.DataArray | xr.Dataset) -> list[str]:
+    """The files that shapes were read from."""
+    return sorted(set(map(str, shapes["source"].values.flat))) if "source" in shapes.coords else []
+
+
+def _output_format(path: PathLike, format: str | None) -> str:
+    name = format_name(format) if format else SUFFIXES.get(split_name(Path(path))[1], "")
+    # Programs that read these suffixes expect bare coordinates.
+    if name not in _WRITABLE or (not format and Path(path).suffix.lower() in (".particles", ".xy", ".xyz")):
+        raise ShapecovError(
+            f"Cannot write {path} in that format. End the name with .tps, .csv, .tsv, .mrk.json, .fcsv or "
+            f".nc, or name one of the formats {', '.join(_WRITABLE)}."
+        )
+    return name
+
+
+def _plan_files(
+    shapes: Outgoing, target: Path, name: str, overwrite: bool, inputs: Iterable[PathLike]
+) -> list[Path]:
+    """The checked target of each specimen, in a format that holds one a file."""
+    if shapes.n == 1 and split_name(target)[1] and not target.is_dir():
+        check_target(target, overwrite=overwrite, inputs=inputs)
+        return [target]
+    files = [target / f"{stem}{FORMATS[name].suffixes[0]}" for stem in file_stems(shapes)]
+    if not target.exists():
+        check_target(target, overwrite=False)
+        return files
+    if not target.is_dir():
+        raise ShapecovError(
+            f"{target} is a file, but {shapes.n} specimens need a folder. Choose another name."
+        )
+    if any(Path(source).resolve().parent == target.resolve() for source in inputs):
+        raise ShapecovError(
+            f"The folder {target} holds the input, which is never overwritten. Choose another."
+        )
+    own = set(files)
+    if strays := [
+        p.name for p in sorted(target.iterdir()) if p not in own and SUFFIXES.get(split_name(p)[1]) == name
+    ]:
+        raise ShapecovError(f"The folder {target} holds other specimens ({listing(strays)}). Choose another.")
+    for file in files:
+        check_target(file, overwrite=overwrite)
+    return files
+
+
+def _save_text(path: Path, parts: Iterable[str]) -> None:
+    with path.open("w", encoding="utf-8", errors="replace", newline="") as file:
+        file.writelines(parts)
