@@ -8,7 +8,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from shapecov._errors import ShapecovError, listing
-from shapecov._typing import Floats
+from shapecov._typing import Floats, Ints
 from shapecov.shapes.curves import Curve, decode_curves, encode_curves
 
 DIMS = ("specimen", "landmark", "axis")
@@ -121,6 +121,11 @@ def flatten(values: Floats) -> Floats:
 def unflatten(values: Floats, d: int) -> Floats:
     """Invert `flatten`."""
     return values.reshape(*values.shape[:-1], values.shape[-1] // d, d)
+
+
+def coordinate_index(landmarks: Ints, d: int) -> Ints:
+    """Where the coordinates of `landmarks` lie in a flattened shape."""
+    return (landmarks[:, None] * d + np.arange(d)).ravel()
 
 
 def _as_floats(coordinates: ArrayLike) -> Floats:

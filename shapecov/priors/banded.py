@@ -1,0 +1,68 @@
+"""Sparse positive definite matrices, factored as banded ones."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import cho_solve_banded, cholesky_banded, solve_banded
+from scipy.sparse.csgraph import reverse_cuthill_mckee
+
+from shapecov._typing import Floats
+from shapecov.shapes.layout import coordinate_index
+
+
+class BandedCholesky:
+    """The factor ``L L'`` of a sparse matrix, in an order that keeps blocks of `d` rows together."""
+
+    def __init__(self, matrix: sparse.csr_array, d: int = 1) -> None:
+        entries, size = matrix.tocoo(), matrix.shape[0]
+        graph = matrix
+        if d > 1:
+            links = np.ones(entries.nnz), (entries.row // d, entries.col // d)
+            graph = sparse.csr_array(links, shape=(size // d, size // d))
+        self.d = d
+        self._order = coordinate_index(reverse_cuthill_mckee(graph, True).astype(np.intp), d)
+        self._place = np.argsort(self._order)
+        row, column = self._place[entries.row], self._place[entries.col]
+        lower = row >= column
+        bands = np.zeros((max(np.max(row - column) + 1, d), size))
+        bands[(row - column)[lower], column[lower]] = entries.data[lower]
+        self._bands: Floats = cholesky_banded(bands, lower=True, check_finite=False)
+
+    @property
+    def log_det(self) -> float:
+        """The log determinant of the matrix."""
+        return float(2 * np.log(self._bands[0]).sum())
+
+    def solve(self, rows: Floats) -> Floats:
+        """Multiply rows (m, size) by the inverse."""
+        solved = cho_solve_banded((self._bands, True), rows[:, self._order].T, check_finite=False)
+        return np.asarray(solved.T[:, self._place], dtype=float)
+
+    def root(self, rows: Floats) -> Floats:
+        """Multiply rows (m, size) by L, so that their inner products become those under the matrix."""
+        rows = rows[:, self._order]
+        product = rows * self._bands[0]
+        for lag, band in enumerate(self._bands[1:], 1):
+            product[:, :-lag] += rows[:, lag:] * band[:-lag]
+        return product
+
+    def colour(self, noise: Floats) -> Floats:
+        """Turn white noise (m, size) into draws whose covariance is the inverse."""
+        upper = np.array([np.roll(band, lag) for lag, band in enumerate(self._bands)])[::-1]
+        return np.asarray(solve_banded((0, len(upper) - 1), upper, noise.T).T[:, self._place], dtype=float)
+
+    @cached_property
+    def inverse_blocks(self) -> Floats:
+        """The diagonal blocks (size / d, d, d) of the inverse, by Takahashi's recursion."""
+        width, size = self._bands.shape
+        window = np.zeros((width, width))  # the inverse, on the rows that follow the present one
+        blocks = np.empty((size // self.d, self.d, self.d))
+        ratios, variances = (self._bands[1:] / self._bands[0]).T.copy(), self._bands[0] ** -2
+        for i in reversed(range(size)):
+            window[1:, 1:] = window[:-1, :-1]
+            window[0, 1:] = window[1:, 0] = -window[1:, 1:] @ ratios[i]
+            window[0, 0] = variances[i] - ratios[i] @ window[0, 1:]
+            if i % self.d == 0:
+                blocks[self._order[i] // self.d] = window[: self.d, : self.d]
+        return blocks

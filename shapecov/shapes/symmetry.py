@@ -1,0 +1,144 @@
+"""Mirror images: bilateral symmetry within a shape, and specimens that are mirrored as a whole."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.spatial import KDTree
+
+from shapecov._errors import ShapecovError
+from shapecov._typing import Bools, Floats, Ints
+from shapecov.shapes.frame import procrustes_mean, whole_landmarks
+from shapecov.shapes.layout import flatten, unflatten
+from shapecov.shapes.pose import rms_radius
+
+# A shape counts as symmetric when it misses its mirror image by less than this many RMS radii.
+SYMMETRIC_WITHIN = 0.1
+# A specimen counts as mirrored when reflecting it brings it this many times closer to the mean.
+_MIRRORED_RATIO = 2.5
+
+
+@dataclass(frozen=True)
+class Mirror:
+    """A reflection that swaps left and right landmarks. One on the midline is its own partner."""
+
+    partner: Ints  # (k,)
+    normal: Floats  # (d,), of the plane of symmetry
+
+    @classmethod
+    def of(cls, shape: Floats, partner: Ints) -> "Mirror":
+        """The reflection that best takes the landmarks of a shape (k, d) to their partners."""
+        across = shape - shape[partner]
+        return cls(partner, np.linalg.eigh(across.T @ across)[1][:, -1])
+
+    @property
+    def pairs(self) -> list[tuple[int, int]]:
+        """Each left-right pair, once."""
+        return [(a, b) for a, b in enumerate(self.partner.tolist()) if a < b]
+
+    def apply(self, rows: Floats) -> Floats:
+        """Mirror displacements (..., p)."""
+        return flatten(_reflect(unflatten(rows, len(self.normal))[..., self.partner, :], self.normal))
+
+    def among(self, landmarks: Ints) -> "Mirror":
+        """This mirror on sorted `landmarks` that include their partners."""
+        return Mirror(np.searchsorted(landmarks, self.partner[landmarks]), self.normal)
+
+    def mismatch(self, shape: Floats) -> float:
+        """RMS distance between a shape (k, d) and its mirror image, in RMS radii."""
+        centred = flatten(shape - shape.mean(axis=0))
+        return float(np.linalg.norm(centred - self.apply(centred)) / np.linalg.norm(centred))
+
+
+def partners_from_pairs(pairs: ArrayLike, k: int) -> Ints:
+    """Each of k landmarks' partner, from left-right pairs (pairs, 2)."""
+    try:
+        table = np.asarray(pairs)
+    except ValueError:
+        table = np.empty(0)
+    if table.ndim != 2 or table.shape[1] != 2 or not table.size or table.dtype.kind not in "iu":
+        raise ShapecovError("Give pairs as landmark numbers, such as [(0, 5), (1, 4)], or ask for 'find'.")
+    if table.min() < 0 or table.max() >= k or len(np.unique(table)) < table.size:
+        raise ShapecovError(
+            f"The pairs repeat a landmark or reach past the {k} that there are. List each once and leave out "
+            "the midline. Python counts landmarks from 0, and the command line from 1."
+        )
+    partner = np.arange(k)
+    partner[table] = table[:, ::-1]
+    return partner
+
+
+def find_mirror(shape: Floats) -> Mirror | None:
+    """The mirror under which a shape (k, d) is most nearly symmetric, if it is symmetric at all."""
+    centred = (shape - shape.mean(axis=0)) / rms_radius(shape)
+    tree = KDTree(centred)
+    # The normal of a plane of symmetry is a principal axis.
+    mirrors = [_match(centred, normal, tree) for normal in np.linalg.eigh(centred.T @ centred)[1].T]
+    # A flat shape is its own mirror image, but has no left and right.
+    sided = [mirror for mirror in mirrors if len(mirror.pairs) >= len(shape) / 4]
+    best = min(sided, key=lambda mirror: mirror.mismatch(shape), default=None)
+    return best if best and best.mismatch(shape) < SYMMETRIC_WITHIN else None
+
+
+def find_mirrored(values: Floats) -> Bools:
+    """Which shapes (n, k, d) are mirror images of the majority."""
+    fullest = values[whole_landmarks(values).sum(axis=1).argmax()]
+    plain, best = _distances(values, fullest)
+    if not (plain > best).any():
+        return np.zeros(len(values), dtype=bool)
+    mean = procrustes_mean(values, reflect=True)
+    plain, best = _distances(values, mean)
+    if (plain > best).mean() > 0.5:
+        mean = flip(mean)
+    return are_mirrored(values, mean, float(np.median(best)))
+
+
+def are_mirrored(values: Floats, mean: Floats, usual: float) -> Bools:
+    """Which shapes (n, k, d) are mirror images of `mean`, from which shapes lie `usual` RMS radii away."""
+    plain, best = _distances(values, mean)
+    return np.asarray(plain > _MIRRORED_RATIO * np.maximum(best, max(usual, 1e-6)))
+
+
+def flip(values: Floats) -> Floats:
+    """Reflect shapes (..., d) by negating their first axis, which loses no bits."""
+    flipped = values.copy()
+    flipped[..., 0] *= -1
+    return flipped
+
+
+def _reflect(points: Floats, normal: Floats) -> Floats:
+    matrix = np.eye(len(normal)) - 2 * np.outer(normal, normal)
+    return np.asarray(points.reshape(-1, len(normal)) @ matrix).reshape(points.shape)
+
+
+def _match(shape: Floats, normal: Floats, tree: KDTree) -> Mirror:
+    """Pair landmarks across a plane, closest first, and refit the plane to the pairs."""
+    k = len(shape)
+    for _ in range(3):
+        distance, nearest = map(np.asarray, tree.query(_reflect(shape, normal), k=min(k, 3)))
+        partner, free = np.arange(k), [True] * k
+        order = np.argsort(distance, axis=None, kind="stable")
+        for a, b in zip((order // min(k, 3)).tolist(), nearest.ravel()[order].tolist(), strict=True):
+            if free[a] and free[b]:
+                partner[a], partner[b] = b, a
+                free[a] = free[b] = False
+        if (partner == np.arange(k)).all():
+            break
+        normal = Mirror.of(shape, partner).normal
+    return Mirror(partner, normal)
+
+
+def _distances(values: Floats, reference: Floats) -> tuple[Floats, Floats]:
+    """Full Procrustes distances (n,) to a reference: without reflection, and with it allowed."""
+    shared = whole_landmarks(values - reference)
+    weights = shared.astype(float)
+    count = np.maximum(weights.sum(axis=1), 1)
+    values, reference = np.where(shared[..., None], values, 0), np.nan_to_num(reference)
+    centred = (values - weights[:, None] @ values / count[:, None, None]) * weights[..., None]
+    cross = centred.mT @ reference
+    size = weights @ (reference**2).sum(axis=1) - ((weights @ reference) ** 2).sum(axis=1) / count
+    size = np.maximum(size * np.einsum("nkd,nkd->n", centred, centred), np.finfo(float).tiny)
+    strengths = np.linalg.svd(cross, compute_uv=False)
+    best = strengths.sum(axis=1)
+    plain = best - 2 * strengths[:, -1] * (np.linalg.det(cross) < 0)
+    return np.sqrt(np.maximum(1 - plain**2 / size, 0)), np.sqrt(np.maximum(1 - best**2 / size, 0))
