@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from shapecov._errors import ShapecovError, listing
-from shapecov._typing import Floats
+from shapecov._typing import Floats, Seed
 
 
 def real_number(value: object, name: str) -> float:
@@ -31,6 +31,16 @@ def whole_number(value: object, name: str, least: int = 1) -> int:
     if number < least or not number.is_integer():
         raise ShapecovError(f"{name} must be a whole number of at least {least}, got {number:g}.")
     return int(number)
+
+
+def generator(seed: Seed) -> np.random.Generator:
+    """Return the random generator that a seed stands for."""
+    try:
+        return np.random.default_rng(seed)
+    except (TypeError, ValueError) as error:
+        raise ShapecovError(
+            f"seed must be a whole number from 0, a Generator or None, got {seed!r}."
+        ) from error
 
 
 def finite_array(values: ArrayLike, name: str) -> Floats:
