@@ -77,9 +77,9 @@ def parse_netcdf(source: Source) -> list[Record]:
     records = []
     for i, name in enumerate(shapes.ids):
         record = Record(source.path, None, name, shapes.values[i].copy(), shapes.names)
-        record.fields = shapes.fields(i) | {"blocks": shapes.block_spec, "missing": "none"}
-        record.fields["curves"] = shapes.curve_spec if "curve" in shapes.shapes.coords else ""
+        record.fields = shapes.fields(i) | shapes.layout() | {"missing": "none"}
+        if "curve" not in shapes.shapes.coords:
+            del record.fields["curves"]
         record.fields["applied_scale"] = "" if math.isnan(shapes.scales[i]) else repr(float(shapes.scales[i]))
-        record.y_down = bool(shapes.dataset.attrs.get("y_down"))
         records.append(record)
     return records

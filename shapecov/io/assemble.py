@@ -1,6 +1,7 @@
 """From records to one labelled set of shapes."""
 
-from collections.abc import Sequence
+import os
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -80,11 +81,10 @@ def given_curves(curves: Curves, count: int) -> tuple[Curve, ...] | None:
         return (Curve(range(count), closed=curves.lower() == "closed"),)
     if isinstance(curves, str) and not _is_file(curves):
         return parse_spec(curves, count)
-    if isinstance(curves, str) or not isinstance(curves, Sequence):
-        try:
-            return read_sliders(Source(Path(curves).expanduser()), count)
-        except TypeError:
-            raise ShapecovError("curves takes a list of Curve, a text such as '1-60', or a path.") from None
+    if isinstance(curves, str | os.PathLike):
+        return read_sliders(Source(Path(curves).expanduser()), count)
+    if not isinstance(curves, Iterable):
+        raise ShapecovError("curves takes a list of Curve, a text such as '1-60:closed', or a path.")
     return tuple(curves)
 
 
@@ -93,8 +93,8 @@ def settle_curves(stated: tuple[Curve, ...] | None, values: Floats, log: Log) ->
     if stated is not None:
         return stated
     found = detect_curves(values)
-    assumed = f"the curves {format_spec(found)} (counted from 1) were" if found else "loose landmarks were"
-    log.note(f"No curves are stated, so {assumed} assumed from the mean shape. curves= (--curves) sets them.")
+    assumed = f"{format_spec(found)} (counted from 1) was assumed" if found else "none was found"
+    log.note(f"No curves are stated, and from the mean shape {assumed}; curves= (--curves) sets them.")
     return found
 
 

@@ -1,9 +1,13 @@
 """Tables with no header: coordinate lists, ShapeWorks particles, scalismo and MorphoJ text."""
 
+import re
 from collections import Counter
+from collections.abc import Sequence
 from itertools import groupby, pairwise
 
+from shapecov._errors import listing
 from shapecov.io.grid import Row
+from shapecov.io.headers import frame_letters
 from shapecov.io.long_table import read_long
 from shapecov.io.records import Record
 from shapecov.io.source import Source, is_number
@@ -39,7 +43,7 @@ def read_bare(source: Source, rows: list[Row], *, wide: bool = False) -> list[Re
     if labels:
         source.note(f"There is no header, so the columns were taken as {', '.join(table.header)}.")
         return read_long(table, range(labels, width))
-    return _read_lists(table)
+    return read_lists(table, range(width))
 
 
 def _is_data(source: Source, cells: list[str]) -> bool:
@@ -105,9 +109,10 @@ def _counts(cells: list[str]) -> bool:
     return rising and all(b in (a + 1, numbers[0]) for a, b in pairwise(numbers))
 
 
-def _read_lists(table: Table) -> list[Record]:
-    """One specimen, or several of equal length between blank lines."""
-    values = table.numbers(range(len(table.header)))
+def read_lists(table: Table, axes: Sequence[int]) -> list[Record]:
+    """Read nothing but coordinates: one specimen, or several of equal length between blank lines."""
+    _restore_empty_rows(table)
+    values = table.numbers(axes)
     runs = groupby(range(len(table.rows)), lambda row: table.rows[row][0] - row)
     members = [list(rows) for _, rows in runs]
     if len(members) > 1 and len(set(map(len, members))) == 1 and len(members[0]) > 2:
@@ -117,5 +122,20 @@ def _read_lists(table: Table) -> list[Record]:
             table.source.note("Blank lines were ignored, and all rows taken as one specimen.", doubt=True)
         members = [list(range(len(values)))]
     records = [Record(table.source.path, table.rows[rows[0]][0], points=values[rows]) for rows in members]
-    table.describe(records, members, set())
+    table.describe(records, members, set(axes))
+    if frame := frame_letters(table.header):
+        for record in records:
+            record.fields["frame"] = frame.upper()
     return records
+
+
+def _restore_empty_rows(table: Table) -> None:
+    """With no other column, a missing landmark leaves only its separators behind."""
+    first, last = table.rows[0][0], table.rows[-1][0]
+    if last - first < len(table.rows) or table.source.data.startswith(b"PK"):
+        return
+    lines = table.source.text.split("\n")
+    empty = [line for line in range(first, last) if re.fullmatch(r" *[,;\t][,;\t ]*", lines[line - 1])]
+    if empty:
+        table.source.note(f"Took the empty cells of line {listing(empty)} as a missing point.", doubt=True)
+        table.rows = sorted(table.rows + [(line, [""] * len(table.header)) for line in empty])

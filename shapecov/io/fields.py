@@ -15,9 +15,8 @@ from shapecov.io.source import MISSING_WORDS
 # Fields that describe the file's layout, not the specimen.
 LAYOUT = ("curves", "blocks", "missing", "y_axis")
 # Names that shapes, completions and models use themselves.
-_TAKEN = frozenset(
-    "specimen landmark axis axis2 curve block landmark_name source position covariance observed mode "
-    "file_id".split()
+_TAKEN = re.compile(
+    r"specimen|landmark(_name)?|axis2?|curve|block|source|position|covariance|observed|mode|file_id"
 )
 _WHOLE = re.compile(r"0|-?[1-9][0-9]{0,8}")
 _FRACTION = re.compile(r"-?(0|[1-9][0-9]{0,8})([.,][0-9]+)?(e[-+]?[0-9]{1,2})?", re.IGNORECASE)
@@ -30,12 +29,12 @@ def field_name(header: str) -> str:
     name = re.sub(r"[^a-z0-9]+", "_", letters).strip("_")
     if not name[:1].isalpha():
         return f"column_{name}".rstrip("_")
-    return f"{name}_column" if name in _TAKEN else name
+    return f"{name}_column" if _TAKEN.fullmatch(name) else name
 
 
 def field_columns(records: Sequence[Record]) -> dict[str, NDArray[Any]]:
     """One array for each field. It holds numbers only if no text is lost that way."""
-    keys = dict.fromkeys(key for record in records for key in record.fields if key not in LAYOUT)
+    keys = sorted({key for record in records for key in record.fields} - set(LAYOUT))
     columns = {field_name(key): [record.fields.get(key, "") for record in records] for key in keys}
     return {name: _typed(name, texts) for name, texts in columns.items() if any(texts)}
 

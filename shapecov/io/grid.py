@@ -7,9 +7,9 @@ import re
 import warnings
 import zipfile
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
-from shapecov.io.source import MAX_BYTES, Source, is_number, split_numbers
+from shapecov.io.source import MAX_BYTES, Source, is_number, split_numbers, tidy
 
 Row = tuple[int, list[str]]
 
@@ -75,7 +75,7 @@ def _spaced(line: str) -> bool:
     return len(split_numbers(" ".join(words))) == len(words) == 2 and all(map(is_number, words))
 
 
-def sheet_rows(source: Source) -> Iterator[tuple[str, list[Row]]]:
+def sheet_rows(source: Source) -> list[tuple[str, list[Row]]]:
     """The name and the rows of each sheet of an Excel workbook, visible ones first."""
     try:
         import openpyxl
@@ -94,14 +94,14 @@ def sheet_rows(source: Source) -> Iterator[tuple[str, list[Row]]]:
             for sheet in sorted(book.worksheets, key=lambda sheet: sheet.sheet_state != "visible"):
                 twin = formulas[sheet.title]
                 for view in (sheet, twin):
-                    view.reset_dimensions()  # type: ignore[attr-defined]
+                    view.reset_dimensions()
                 pairs = zip(sheet.iter_rows(values_only=True), twin.iter_rows(values_only=True), strict=False)
                 sheets.append((sheet.title, _filled([list(map(_cell, *pair)) for pair in pairs])))
     except Exception as error:  # openpyxl lets the errors of its XML and zip readers through.
         raise source.error(
             f"it is not a readable Excel workbook ({error}). Save it again as .xlsx or CSV."
         ) from None
-    yield from sheets
+    return sheets
 
 
 def _cell(value: object, formula: object) -> str:
@@ -110,7 +110,7 @@ def _cell(value: object, formula: object) -> str:
         return formula if isinstance(formula, str) and '""' not in formula else ""
     if isinstance(value, datetime.datetime) and value.time() == datetime.time():
         return value.date().isoformat()
-    return str(int(value) if isinstance(value, float) and value.is_integer() else value).strip()
+    return tidy(str(int(value) if isinstance(value, float) and value.is_integer() else value)).strip()
 
 
 def _filled(table: list[list[str]]) -> list[Row]:

@@ -9,18 +9,16 @@ _NOISE = r"(?:coord(?:inate)?s?|pos(?:ition)?|location|value|point|landmark|lm|a
 _AXIS = re.compile(rf"{_NOISE}?([xyz]){_NOISE}?{_UNIT}?")
 _AXIS_FIRST = re.compile(r"([xyz])(?:[\W_]+|(?=\d))(.+)", re.IGNORECASE)
 _AXIS_LAST = re.compile(r"(.*\d|.+?(?=[\W_]))[\W_]*([xyzXYZ])|(.*[a-z])([XYZ])")
+_NO_LANDMARK = re.compile(r"centroid|\w*size|scale|res(olution)?|spacing|offset|mean|sd|pixels?")
 _NUMBERED = re.compile(r"(\D*)(\d{1,9})")
 
 # Each list is in order of preference.
-SPECIMEN = (
-    "specimen specimenid specimenname specimenno specimennumber spec specid individual individualid ind indiv "
-    "sample sampleid id shape shapeid image imageid imagename img file filename photo subject subjectid case "
-    "caseid patient patientid name label"
-).split()
-LANDMARK = (
-    "landmark landmarkid landmarkno landmarknr landmarknumber landmarkindex lm lmid lmno lmk coordid point "
-    "pointid pointno pointnumber pointindex pt vertex node keypoint"
-).split()
+_SPECIMEN = """specimen specimenid specimenname specimenno specimennumber spec specid individual individualid
+    ind indiv sample sampleid id shape shapeid image imageid imagename img file filename photo subject
+    subjectid case caseid patient patientid name label"""
+_LANDMARK = """landmark landmarkid landmarkno landmarknr landmarknumber landmarkindex lm lmid lmno lmk coordid
+    point pointid pointno pointnumber pointindex pt vertex node keypoint"""
+SPECIMEN, LANDMARK = _SPECIMEN.split(), _LANDMARK.split()
 LANDMARK_NAME = ["landmarkname", "landmarklabel", "pointname", "bodypart"]
 CURVE = ["curve", "curveid", "curvename", "contour", "outline", "piece"]
 
@@ -48,9 +46,31 @@ def axis_columns(headers: Sequence[str]) -> list[list[int]]:
         # ImageJ's XM and YM are centres of mass, and stand beside X and Y.
         plain = [i for i, name in enumerate(simple) if name == axis]
         found.append(plain or [i for i, n in enumerate(simple) if (m := _AXIS.fullmatch(n)) and m[1] == axis])
+    # R heads a column of row numbers "X", even beside x and y.
+    if (
+        found[0][:1] == [0]
+        and len(found[0]) == 2 == len(found[1]) + 1
+        and headers[0] == "X" != headers[found[0][1]]
+    ):
+        del found[0][0]
     if found[0] and found[1]:
         return [columns for columns in found if columns]
     return [[simple.index(axis)] for axis in frame_letters(headers)]
+
+
+def join_rows(above: Sequence[str], header: list[str]) -> list[str]:
+    """Name the columns of a header X, Y, X, Y after the landmarks in the row `above`, or number them."""
+    axes = axis_columns(header)
+    if not axes or len(axes[0]) < 3 or len(set(map(len, axes))) > 1:
+        return header
+    names = [above[column] if column < len(above) else "" for column in axes[0]]
+    if len(set(names) - {""}) < len(names):
+        names = [str(number + 1) for number in range(len(names))]
+    joined = list(header)
+    for axis, columns in zip("xyz", axes, strict=False):
+        for name, column in zip(names, columns, strict=True):
+            joined[column] = f"{name}_{axis}"
+    return joined
 
 
 def frame_letters(headers: Sequence[str]) -> str:
@@ -70,7 +90,8 @@ def landmark_columns(headers: Sequence[str]) -> dict[str, dict[str, list[int]]]:
             axis, name = found[1], found[2]
         else:
             continue
-        landmarks[spelling.setdefault(name.casefold(), name)][axis.lower()].append(column)
+        if not _NO_LANDMARK.fullmatch(simplify(name)):
+            landmarks[spelling.setdefault(name.casefold(), name)][axis.lower()].append(column)
     return landmarks if sum(len(axes) > 1 for axes in landmarks.values()) > 1 else {}
 
 

@@ -1,5 +1,6 @@
 """Checked access to JSON, and the small formats built on it: menpo's LJSON and scalismo's lists."""
 
+import re
 from typing import Any, TypeVar
 
 import numpy as np
@@ -12,10 +13,13 @@ from shapecov.io.source import Source
 
 T = TypeVar("T")
 
+_KINDS: dict[type, str] = {list: "a list", dict: "an object", str: "a text"}
+
 
 def is_json(source: Source) -> bool:
-    """Whether the text opens an object, or a list of them."""
-    return "".join(source.text[:1000].split()).startswith(('{"', "[{", "{}"))
+    """Whether the text opens an object or a list of them, perhaps after a comment."""
+    start = re.sub(r"//.*|\s", "", source.text[:1000])
+    return start.startswith(('{"', "{'", "[{", "{}"))
 
 
 def member(source: Source, holder: Any, key: str, kind: type[T], default: T | None = None) -> T:
@@ -23,8 +27,7 @@ def member(source: Source, holder: Any, key: str, kind: type[T], default: T | No
     value = holder.get(key) if isinstance(holder, dict) else ...
     value = default if value is None else value
     if not isinstance(value, kind):
-        shape = {list: "a list", dict: "an object", str: "a text"}.get(kind, "a value")
-        raise source.error(f"expected {key!r} to hold {shape}. Export the file again.")
+        raise source.error(f"expected {key!r} to hold {_KINDS[kind]}. Export the file again.")
     return value
 
 
@@ -72,7 +75,7 @@ def _is_index(value: object, count: int) -> bool:
 
 def recognise_scalismo(source: Source) -> bool:
     """Whether the JSON is a list of points with coordinates."""
-    return is_json(source) and isinstance(source.json, list) and "coordinates" in source.json[0]
+    return is_json(source) and isinstance(source.json, list) and "coordinates" in str(source.json[:1])
 
 
 def parse_scalismo(source: Source) -> list[Record]:
@@ -80,5 +83,5 @@ def parse_scalismo(source: Source) -> list[Record]:
     entries = member(source, {"the file": source.json}, "the file", list)
     points = positions(source, [member(source, entry, "coordinates", list) for entry in entries])
     names = [member(source, entry, "id", str) for entry in entries]
-    match = "name" if len(set(names)) == len(names) else "order"
-    return [Record(source.path, points=points, names=names, match=match)]  # type: ignore[arg-type]
+    distinct = len(set(names)) == len(names)
+    return [Record(source.path, points=points, names=names, match="name" if distinct else "order")]

@@ -16,7 +16,9 @@ from shapecov.shapes.detect import looks_closed
 
 # What shapecov's own tables say about single landmarks.
 _PER_LANDMARK = re.compile(r"estimated|defined|sd[xyz]|cov[xyz]{2}|[xyz]pixel")
-_NUMBERED = re.compile(r"(\D*)(\d{1,9})(?:\.0+)?")
+_NUMBERED = re.compile(r"(\D*)(\d{1,9})")
+# ImageJ labels a point with its image and then its selection, as in "wing.tif:0123-0456".
+_IMAGEJ_LABEL = re.compile(r"(.+\.\w{3,4}):\d[\d-]*$")
 
 
 def read_long(table: Table, axes: Sequence[int]) -> list[Record]:
@@ -31,14 +33,17 @@ def read_long(table: Table, axes: Sequence[int]) -> list[Record]:
     values = table.numbers(axes)
     _mark_states(table, values)
     labels, pieces, names = (_cells(table, column) for column in (landmark, curve, next(iter(named), None)))
-    ids = _fill_down(_cells(table, specimen))
+    labels = [label.removesuffix(".0") for label in labels]
+    ids = _specimen_cells(table, specimen)
     members = _group(table, ids, labels, pieces, specimen is not None)
     keyed = landmark is not None and _labels_match(labels, members)
     as_blocks = any(pieces) and not (keyed and _pieces_agree(labels, pieces))
+    frame = headers.frame_letters([table.header[column] for column in axes])
+    imagej = not table.header[0] and bool({"Area", "Mean", "Slice", "Label"} & set(table.header))
     records = []
     for rows in members:
-        record = Record(table.source.path, table.rows[rows[0]][0], ids[rows[0]])
-        if frame := headers.frame_letters([table.header[column] for column in axes]):
+        record = Record(table.source.path, table.rows[rows[0]][0], ids[rows[0]], y_down=imagej)
+        if frame:
             record.fields["frame"] = frame.upper()
         if as_blocks:
             _fill_blocks(record, values, rows, pieces, labels)
@@ -58,51 +63,46 @@ def _cells(table: Table, column: int | None) -> list[str]:
     return [""] * len(table.rows) if column is None else table.column(column)
 
 
-def _fill_down(cells: list[str]) -> list[str]:
-    """Hand-made sheets name a specimen on its first row only."""
+def _find_specimens(table: Table, landmark: int | None, used: set[int]) -> tuple[int | None, int | None]:
+    """The columns of the specimens and of the landmarks: "id" and "label" can head either."""
+    columns = {c: _specimen_cells(table, c) for c in range(len(table.header)) if c not in used}
+    columns = {column: cells for column, cells in columns.items() if any(cells)}
+    runs = {column: [len(list(run)) for _, run in groupby(cells)] for column, cells in columns.items()}
+    named = [column for column in headers.find(table.header, headers.SPECIMEN) if column in columns]
+    unique = [column for column in named if len(set(columns[column])) == len(table.rows) > 1]
+    repeating = [column for column in named if column not in unique]
+    # Without a column of landmarks, one whose value changes in every row is more likely to be that.
+    likely = [column for column in repeating if landmark is not None or max(runs[column]) > 1]
+    if not any("specimen" in headers.simplify(table.header[column]) for column in likely[:1]):
+        # Images within a subject, or slices within a stack, are the specimens.
+        finer = likely + [c for c in headers.find(table.header, ["slice", "frame"]) if c in columns]
+        finer = [c for c in finer if len(table.rows) / 2 > len(runs[c]) == len(set(columns[c])) > 1]
+        likely = sorted(likely[:1] + finer, key=lambda column: -len(set(columns[column])))
+    if not likely:
+        # With no telling header, take the column that cuts the rows into the most equal runs.
+        equal = [column for column, sizes in runs.items() if len(sizes) > 1 and min(sizes) == max(sizes) > 2]
+        likely = sorted(equal, key=lambda column: -len(runs[column])) + repeating
+    if not likely:
+        return None, next(iter(unique), None) if landmark is None else landmark
+    specimen = likely[0]
+    if named[:1] != [specimen]:
+        title = table.header[specimen] or specimen + 1
+        table.source.note(f"Took the column {title!r} to name the specimens.", doubt=specimen not in named)
+    return specimen, _find_landmarks(table, specimen, named) if landmark is None else landmark
+
+
+def _specimen_cells(table: Table, column: int | None) -> list[str]:
+    """A column as ids. Hand-made sheets name a specimen on its first row only."""
+    cells = _cells(table, column)
+    if all(map(_IMAGEJ_LABEL.match, cells)):
+        cells = [found[1] for cell in cells if (found := _IMAGEJ_LABEL.match(cell))]
     last = ""
     return [last := cell or last for cell in cells]
 
 
-def _find_specimens(table: Table, landmark: int | None, used: set[int]) -> tuple[int | None, int | None]:
-    """The columns of the specimens and of the landmarks: "id" and "label" can head either."""
-    candidates = [column for column in headers.find(table.header, headers.SPECIMEN) if column not in used]
-    labelling = None
-    for column in candidates:
-        cells = _fill_down(table.column(column))
-        if not any(cells):
-            continue
-        if len(set(cells)) == len(cells) > 1:
-            labelling = column
-        elif column == candidates[0] and "specimen" in headers.simplify(table.header[column]):
-            return column, _find_landmarks(table, column, candidates) if landmark is None else landmark
-    runs = {column: _run_lengths(table, column) for column in range(len(table.header)) if column not in used}
-    stacked = [column for column in candidates if runs[column] and max(runs[column]) > 1]
-    stacked += [column for column in headers.find(table.header, ["slice", "frame"]) if len(runs[column]) > 1]
-    if not any(len(runs[column]) > 1 for column in stacked):
-        # With no telling header, take the column that cuts the rows into the most equal runs.
-        equal = [c for c, lengths in runs.items() if len(lengths) > 1 and min(lengths) == max(lengths) > 2]
-        stacked += sorted(equal, key=lambda column: -len(runs[column]))[:1]
-    specimen = max(stacked, key=lambda column: len(runs[column]), default=None)
-    if specimen is None:
-        specimen = next((column for column in candidates if runs[column] and column != labelling), None)
-    if specimen is None:
-        return None, labelling if landmark is None else landmark
-    if candidates != [specimen]:
-        table.source.note(
-            f"Took the column {table.header[specimen] or specimen + 1!r} to name the specimens."
-        )
-    return specimen, _find_landmarks(table, specimen, candidates) if landmark is None else landmark
-
-
-def _run_lengths(table: Table, column: int) -> list[int]:
-    cells = _fill_down(table.column(column))
-    return [len(list(run)) for _, run in groupby(cells)] if any(cells) else []
-
-
 def _find_landmarks(table: Table, specimen: int, candidates: list[int]) -> int | None:
     """A column with an unspecific header whose values differ within a specimen and recur in the next."""
-    ids = _fill_down(table.column(specimen))
+    ids = _specimen_cells(table, specimen)
     vague = headers.find(table.header, ["index", "number", "no", "nr", "n", "order"])
     for column in candidates + vague:
         cells = table.column(column)
@@ -130,7 +130,7 @@ def _group(
         runs = [list(run) for _, run in groupby(range(len(ids)), ids.__getitem__)]
         usual = Counter(map(len, runs)).most_common(1)[0][0]
         return runs if usual > 2 and not any(pieces) else list(by_id.values())
-    members = []
+    members: list[list[int]] = []
     for rows in by_id.values():
         copies: dict[int, list[int]] = defaultdict(list)
         seen: Counter[tuple[str, str]] = Counter()
@@ -212,7 +212,7 @@ def _suspect_traces(records: list[Record]) -> None:
     lengths = Counter(len(record.points) for record in records)
     fullest = max(records, key=lambda record: len(record.points)).names or []
     counting = all(name.isdecimal() for name in fullest)
-    if counting and 2 * lengths[max(lengths)] <= len(records) and len(lengths) > 1:
-        if all(record.names == fullest[: len(record.points)] for record in records):
-            for record in records:
-                record.names, record.match = None, "order"
+    ragged = len(lengths) > 1 and 2 * lengths[max(lengths)] <= len(records)
+    if counting and ragged and all(record.names == fullest[: len(record.points)] for record in records):
+        for record in records:
+            record.names, record.match = None, "order"

@@ -59,6 +59,9 @@ def _match_names(records: Sequence[Record], fullest: Record, log: Log) -> None:
         own = [name for name in record.names or () if uses[name] == 1]
         if own and (len(records) > 2 or len(own) == len(record.points) > 0):
             record.refuse(f"no other specimen has the landmark {listing(own)}. Rename or remove it.")
+        # A mistyped id makes a specimen of a single row.
+        if len(record.points) == 1 and len(fullest.points) > 2 and not record.blocks:
+            record.refuse(f"it has 1 of the {len(fullest.points)} landmarks. Check how its id is spelt.")
     records = valid(records)
     if not records:
         return
@@ -120,11 +123,14 @@ def _match_block(records: Sequence[Record], position: int, log: Log) -> None:
         count = min(int(np.median([len(block.points) for block in traced])), _MOST_RESAMPLED)
     votes = [looks_closed(block.points) if block.closed is None else block.closed for block in traced]
     closed = count > 2 and 2 * sum(votes) > len(votes)
+    # Curves of the usual length stay as they were digitised, unless their spacing is uneven.
+    usual = [block for block in traced if len(block.points) == count]
+    redo_all = times < len(traced) and not (2 * times > len(traced) and _evenly_spaced(usual))
     if times < len(traced):
         sizes = [len(block.points) for block in traced]
         log.note(
-            f"Curve {name!r} has from {min(sizes)} to {max(sizes)} points, so every specimen's was "
-            f"resampled to {count}, equally spaced along its length."
+            f"Curve {name!r} has from {min(sizes)} to {max(sizes)} points, so it was resampled by arc length "
+            f"to {count} in {plural(len(traced) - (0 if redo_all else times), 'specimen')}."
         )
     if absent := [r.label for r, block in zip(records, blocks, strict=True) if len(block.points) < least]:
         log.note(f"Curve {name!r} is absent or a stub in {listing(absent)}: taken as missing.", doubt=True)
@@ -132,8 +138,13 @@ def _match_block(records: Sequence[Record], position: int, log: Log) -> None:
         block.closed = closed
         if len(block.points) < least or np.isnan(block.points).all():
             block.points = np.full((count, block.points.shape[1]), np.nan)
-        elif times < len(traced):
+        elif redo_all or len(block.points) != count:
             block.points = _resampled(record, block, count)
+
+
+def _evenly_spaced(blocks: Sequence[Block]) -> bool:
+    steps = np.nan_to_num(np.linalg.norm(np.diff([block.points for block in blocks], axis=1), axis=2))
+    return not steps.size or bool(np.mean(steps.std(axis=1) <= 0.2 * steps.mean(axis=1)) > 0.5)
 
 
 def _resampled(record: Record, block: Block, count: int) -> Floats:

@@ -15,6 +15,11 @@ _CUSTOMARY = {9999: 1, -9999: 1, 99999: 1, -99999: 1, -999: 1, 999: 2}
 _LONE_MARGIN = 3
 
 
+def holds_codes(values: Floats) -> bool:
+    """Whether a reader might take some real coordinate for a code."""
+    return bool(np.isin(values, list(_CUSTOMARY)).any() or (values == -1).all(axis=-1).any())
+
+
 def drop_placeholders(records: Sequence[Record], log: Log) -> list[Record]:
     """Leave out the specimens that were never digitised."""
     blank = [not record.fault and all(map(_is_blank, record.arrays)) for record in records]
@@ -37,7 +42,7 @@ def mask_codes(records: Sequence[Record], code: float | None, log: Log) -> None:
             _mask_customary(points, log)
             _mask_minus_one(points, np.repeat([record.minus_one for record, _ in owned], lengths), log)
         else:
-            _mask(points, code, _coded(points, code, _extent(points, [code])), log)
+            _mask(points, code, _coded(points, code, [code]), log)
         for (_, array), masked in zip(owned, np.split(points, np.cumsum(lengths)[:-1]), strict=True):
             array[:] = masked
 
@@ -46,13 +51,17 @@ def _is_blank(points: Floats) -> bool:
     return not np.nan_to_num(points).any()
 
 
-def _extent(points: Floats, codes: Sequence[float]) -> float:
-    return float(np.nanmax(np.abs(points[~np.isin(points, codes)]), initial=0))
-
-
-def _coded(points: Floats, code: float, extent: float) -> Bools:
+def _coded(points: Floats, code: float, codes: Sequence[float]) -> Bools:
+    """Where `code` stands for a whole landmark, or for one coordinate if it cannot be a real one."""
     hits: Bools = points == code
-    return hits if abs(code) > _LONE_MARGIN * extent else hits & hits.all(axis=1, keepdims=True)
+    remote = abs(code) >= 99 and _beyond(points, code, codes, _LONE_MARGIN)
+    return hits if remote else hits & hits.all(axis=1, keepdims=True)
+
+
+def _beyond(points: Floats, code: float, codes: Sequence[float], margin: float) -> bool:
+    """Whether `code` lies further from 0, on its own side, than `margin` times any real coordinate."""
+    real = points[~np.isin(points, codes)]
+    return bool(abs(code) / margin > np.nanmax(real * np.sign(code), initial=0))
 
 
 def _mask(points: Floats, code: float, hits: Bools, log: Log) -> None:
@@ -63,26 +72,23 @@ def _mask(points: Floats, code: float, hits: Bools, log: Log) -> None:
 
 def _mask_customary(points: Floats, log: Log) -> None:
     present = [code for code in _CUSTOMARY if (points == code).any()]
-    extent = _extent(points, present) if present else 0
     for code in present:
-        hits = _coded(points, code, extent)
-        # Pixels are never far below 0, however large the image.
-        below = code < 0 and np.nanmin(points[~np.isin(points, present)], initial=0) > code / _LONE_MARGIN
-        if below or abs(code) > _CUSTOMARY[code] * extent:
-            _mask(points, code, hits, log)
-        elif hits.any(axis=1).sum() > 1:
-            _doubt(code, hits, log)
+        if _beyond(points, code, present, _CUSTOMARY[code]):
+            _mask(points, code, _coded(points, code, present), log)
+        left = points == code
+        if left.any() and (left.all(axis=1).sum() > 1 or _beyond(points, code, present, 1.1)):
+            _doubt(code, left, log)
 
 
 def _mask_minus_one(points: Floats, customary: Bools, log: Log) -> None:
     """Take -1 as tpsDig's code among pixels, but not among centred coordinates."""
-    hits = _coded(points, -1, np.inf)
+    hits = _coded(points, -1, [])
     if not hits.any():
         return
     others = points[~hits]
     negative = float(np.mean(others < 0)) if others.size else 0
     # A few landmarks may lie off the edge of a large image.
-    pixels = negative == 0 or (negative < 0.05 and _extent(points, []) > 100)
+    pixels = negative == 0 or (negative < 0.05 and np.nanmax(points) > 100)
     if pixels and customary.any():
         _mask(points, -1, hits & customary[:, None], log)
     elif pixels or customary.any():

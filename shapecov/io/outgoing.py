@@ -1,16 +1,17 @@
 """Shapes on their way to a file: what every writer needs, as plain arrays and text."""
 
-import math
 from collections import defaultdict
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
 from shapecov._typing import Bools, Floats
 from shapecov.io.curve_specs import format_spec
-from shapecov.io.fields import field_name
+from shapecov.io.fields import LAYOUT, field_name
+from shapecov.io.missing import holds_codes
 from shapecov.shapes.curves import Curve
 from shapecov.shapes.layout import DIMS, as_shapes, get_curves, get_ids
 
@@ -24,7 +25,6 @@ class Outgoing:
         self.n, self.k, self.d = self.values.shape
         self.ids = get_ids(self.shapes)
         self.curves = get_curves(self.shapes)
-        self.curve_spec = format_spec(self.curves)
         self.dataset = self.shapes.to_dataset(name="position").assign_attrs(self.shapes.attrs)
         if isinstance(data, xr.Dataset):
             rest = data.drop_vars(["position", *(name for name in data.coords if name in self.shapes.coords)])
@@ -71,10 +71,19 @@ class Outgoing:
         members = [landmark for block in self.blocks for landmark in block.landmarks]
         return self.blocks if members == list(range(self.k - len(members), self.k)) else ()
 
+    def layout(self, *, native_blocks: bool = False) -> dict[str, str]:
+        """What a reader needs beyond the numbers, as text. `native_blocks` says that the file has those."""
+        return self._layout | ({"blocks": ""} if native_blocks else {})
+
     @cached_property
-    def block_spec(self) -> str:
-        """The blocks as text, for a file that cannot store them as such."""
-        return format_spec(self.blocks) if self.blocks else ""
+    def _layout(self) -> dict[str, str]:
+        coded = holds_codes(self.values) or holds_codes(self.stored)
+        return {
+            "curves": format_spec(self.curves),
+            "blocks": format_spec(self.blocks) if self.blocks else "",
+            "y_axis": "down" if self.dataset.attrs.get("y_down") else "",
+            "missing": "none" if coded else "",
+        }
 
     @cached_property
     def file_ids(self) -> list[str]:
@@ -87,18 +96,19 @@ class Outgoing:
         """The factor that reading applied to each specimen, or NaN."""
         if self._aligned or "applied_scale" not in self.shapes.coords:
             return np.full(self.n, np.nan)
-        return self.shapes["applied_scale"].values.astype(float)
+        scales: Floats = pd.to_numeric(self.shapes["applied_scale"].values, errors="coerce").astype(float)
+        return np.where(np.isfinite(scales) & (scales > 0), scales, np.nan)
 
-    def stored(self, specimen: int) -> Floats:
-        """One specimen (k, d) in the units of its file."""
-        values: Floats = self.values[specimen]
-        scale = float(self.scales[specimen])
-        if math.isnan(scale):
-            return values
+    @cached_property
+    def stored(self) -> Floats:
+        """The coordinates (n, k, d) in the units of their files."""
+        if np.isnan(self.scales).all():
+            return self.values
+        scales = np.nan_to_num(self.scales, nan=1)[:, None, None]
         # Division may miss the file's number by a rounding. Prefer the short number that reads back equal.
-        exact = values / scale
+        exact = self.values / scales
         short = np.array([float(f"{value:.15g}") for value in exact.flat]).reshape(exact.shape)
-        return np.where(short * scale == values, short, exact)
+        return np.where(short * scales == self.values, short, exact)
 
     def fields(self, specimen: int) -> dict[str, str]:
         """What else is known of one specimen."""
@@ -107,7 +117,7 @@ class Outgoing:
     @cached_property
     def columns(self) -> dict[str, list[str]]:
         """The specimen coordinates that belong in a file, as text."""
-        own = ["specimen", "source", "file_id", "applied_scale"]
+        own = ["specimen", "source", "file_id", "applied_scale", *LAYOUT]
         own += ["unapplied_scale", "file_frame", "file_unit"] if self._aligned else []
         return {
             field_name(str(name)): self._texts(str(name))

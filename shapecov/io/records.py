@@ -58,7 +58,7 @@ class Record:
     @property
     def label(self) -> str:
         """A short name for messages."""
-        return self.id or (f"{self.path.name} line {self.line}" if self.line else self.path.name)
+        return self.id or (f"{self.path.name} line {self.line}" if (self.line or 0) > 1 else self.path.name)
 
     def refuse(self, fault: str, line: int | None = None) -> None:
         """Mark the specimen as invalid. The first fault stands."""

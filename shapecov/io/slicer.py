@@ -18,7 +18,7 @@ from shapecov.io.json_points import is_json, member, positions
 from shapecov.io.outgoing import Outgoing, one_line
 from shapecov.io.records import Block, Record, split_name
 from shapecov.io.remarks import pack, unpack
-from shapecov.io.source import Source
+from shapecov.io.source import Source, tidy
 from shapecov.io.units import HALF_TURN, MILLIMETRES
 
 _SCHEMA = (
@@ -98,7 +98,7 @@ def parse_json(source: Source) -> list[Record]:
             record.blocks.append(Block(f"curve{len(record.blocks) + 1}", points, kind == "ClosedCurve"))
         else:
             record.points = np.concatenate([record.points, points])
-            labels += [str(entry.get("label") or "").strip() for entry in entries]
+            labels += [tidy(str(entry.get("label") or "")).strip() for entry in entries]
             descriptions += remarks[len(remarks) - len(entries) :]
     _label(record, labels, descriptions)
     return [_restore(record, remarks)]
@@ -185,14 +185,12 @@ def file_stems(shapes: Outgoing) -> list[str]:
     ]
 
 
-def _prepare(shapes: Outgoing, specimen: int, stem: str, *, blocks: str) -> _Markup:
+def _prepare(shapes: Outgoing, specimen: int, stem: str, *, native_blocks: bool = False) -> _Markup:
     fields = shapes.fields(specimen)
     points = np.pad(shapes.values[specimen], ((0, 0), (0, 3 - shapes.d)))
     absent = np.isnan(points).any(axis=1)
     if (absent & ~np.isnan(shapes.values[specimen]).all(axis=1)).any():
-        warn(
-            f"Slicer has no partly missing points, so those of {shapes.ids[specimen]!r} are written as missing."
-        )
+        warn(f"Slicer has no partly missing points, so {shapes.ids[specimen]!r} lost what it had of them.")
     points[absent] = np.nan
     frame, unit = _FRAMES.get(fields.pop("frame", ""), "LPS"), fields.pop("unit", "") or "mm"
     file_frame, file_unit = _FRAMES.get(fields.pop("file_frame", ""), frame), fields.pop("file_unit", "")
@@ -204,7 +202,7 @@ def _prepare(shapes: Outgoing, specimen: int, stem: str, *, blocks: str) -> _Mar
         np.flatnonzero(shapes.estimated[specimen].any(axis=1)) if shapes.estimated is not None else ()
     ):
         descriptions[landmark] = "estimated"
-    fields |= {"curves": shapes.curve_spec, "blocks": blocks, "dimensions": "2" if shapes.d == 2 else ""}
+    fields |= shapes.layout(native_blocks=native_blocks) | {"dimensions": "2" if shapes.d == 2 else ""}
     if stem != shapes.ids[specimen]:
         fields |= {"id": shapes.ids[specimen], "file": stem}
     descriptions[0] = f"{descriptions[0]} {_MARK}{pack(fields)}".strip()
@@ -214,10 +212,11 @@ def _prepare(shapes: Outgoing, specimen: int, stem: str, *, blocks: str) -> _Mar
 
 def render_fcsv(shapes: Outgoing, specimen: int, stem: str) -> Iterator[str]:
     """Write one specimen as a point list."""
-    markup = _prepare(shapes, specimen, stem, blocks=shapes.block_spec)
+    markup = _prepare(shapes, specimen, stem)
     # The format has no units, and Slicer takes it as millimetres.
     points = markup.points * MILLIMETRES.get(markup.unit, 1)
-    yield f"# Markups fiducial file version = 5.0\n# CoordinateSystem = {markup.frame}\n# columns = {_COLUMNS}\n"
+    yield f"# Markups fiducial file version = 5.0\n# CoordinateSystem = {markup.frame}\n"
+    yield f"# columns = {_COLUMNS}\n"
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     for i, point in enumerate(points):
@@ -232,7 +231,7 @@ def render_fcsv(shapes: Outgoing, specimen: int, stem: str) -> Iterator[str]:
 def render_json(shapes: Outgoing, specimen: int, stem: str) -> Iterator[str]:
     """Write one specimen as a point list, followed by the curves that it came with."""
     blocks = shapes.trailing_blocks
-    markup = _prepare(shapes, specimen, stem, blocks="" if blocks else shapes.block_spec)
+    markup = _prepare(shapes, specimen, stem, native_blocks=bool(blocks))
     fixed = shapes.k - sum(len(block.landmarks) for block in blocks)
     parts = [("Fiducial", tuple(range(fixed)))] if fixed else []
     parts += [("ClosedCurve" if block.closed else "Curve", block.landmarks) for block in blocks]

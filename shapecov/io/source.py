@@ -4,6 +4,7 @@ import codecs
 import json
 import math
 import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -32,6 +33,9 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+_WINDOWS_1252 = {0xDC00 + b: bytes([b]).decode("cp1252", "ignore") or chr(b) for b in range(0x80, 0x100)}
+_INVISIBLE = re.compile("[\0\ufeff\u200b\u200e\u200f]")
+_FENCE = re.compile(r"^```\w*(?=\r?$)", re.MULTILINE)
 _DECIMAL = re.compile(r"[-+]?(\d+(\.\d*)?|\.\d+)(e[-+]?\d+)?", re.IGNORECASE)
 
 
@@ -50,7 +54,8 @@ class Source:
         try:
             with self.path.open("rb") as file:
                 too_large = self.path.stat().st_size > MAX_BYTES
-                data = b"" if too_large else file.read(MAX_BYTES + 1 if not self.path.is_file() else -1)
+                # A pipe does not tell its size.
+                data = b"" if too_large else file.read(-1 if self.path.is_file() else MAX_BYTES + 1)
         except OSError as error:
             raise ShapecovError(
                 f"Cannot read {self.path}: {error.strerror or error}. Check the name and its permissions."
@@ -62,9 +67,10 @@ class Source:
     @cached_property
     def text(self) -> str:
         """The file's text, with LF line ends."""
-        text = self._decode().replace("\ufeff", "").replace("\u200b", "").rstrip("\x1a\0")
-        if "\0" in text:
+        text = self._decode().rstrip("\x1a\0")
+        if text.count("\0") > 1 + len(text) // 100 or "\0" in text[:8]:
             raise self.not_landmarks("it is binary, and of no known format")
+        text = _FENCE.sub("", tidy(text)) if "```" in text else tidy(text)
         # A CR ends a line, except the one that 3D Slicer leaves before a row's last columns.
         return re.sub(r"\r+\n|\r(?!\r)", "\n", re.sub(r"\r(?=,\d,\d\r?$)", "", text, flags=re.M))
 
@@ -81,6 +87,8 @@ class Source:
             return json.loads(self.text, strict=False)
         except json.JSONDecodeError as error:
             raise self.error(f"the JSON is damaged ({error.msg}). Export it again.", error.lineno) from None
+        except ShapecovError:
+            raise
         except (RecursionError, ValueError):
             raise self.error("the JSON is nested too deeply or holds an absurd number.") from None
 
@@ -151,12 +159,20 @@ class Source:
         except UnicodeDecodeError:
             if encoding:
                 raise self.error(f"its {encoding.upper()} text is cut short or damaged.") from None
-        if b"\0" not in data:
-            self.note("Read as Windows-1252, as it is not UTF-8. If names look wrong, save it as UTF-8.")
-        try:
-            return data.decode("cp1252")
-        except UnicodeDecodeError:
-            return data.decode("latin-1")
+        # Byte by byte, because a file edited on two systems may be UTF-8 but for one letter.
+        text = data.decode(errors="surrogateescape")
+        if "\0" not in text:
+            self.note(
+                "Some text is not UTF-8 and was read as Windows-1252. If names look wrong, save it as UTF-8.",
+                # Western text rarely has three such letters in a row.
+                doubt=bool(re.search(b"[\x80-\xff]{3}", data)),
+            )
+        return text.translate(_WINDOWS_1252)
+
+
+def tidy(text: str) -> str:
+    """Make text that looks the same be the same: accents, hard spaces and invisible marks."""
+    return unicodedata.normalize("NFC", _INVISIBLE.sub("", text).replace("\xa0", " "))
 
 
 def plain_floats(words: Sequence[str]) -> Floats | None:
@@ -184,4 +200,5 @@ def split_numbers(text: str) -> list[str]:
 
 
 def _plain(word: str) -> str:
+    word = word if word.isascii() else unicodedata.normalize("NFKC", word)
     return word.replace(",", ".").replace("\u2212", "-").replace("\u2013", "-")

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from shapecov._errors import listing
 from shapecov._typing import Floats
 from shapecov.io import headers
 from shapecov.io.fields import field_name, make_distinct
@@ -62,12 +63,17 @@ class Table:
                     record.refuse(self.faults[row], self.rows[row][0])
         others = [i for i, name in enumerate(self.header) if headers.simplify(name) and i not in used]
         names = make_distinct([field_name(self.header[column]) for column in others])
+        varying = []
         for column, name in zip(others, names, strict=True):
             cells = self.column(column)
             held = [{cells[row] for row in rows} - {""} for rows in members]
             if all(len(texts) <= 1 for texts in held):
                 for record, texts in zip(records, held, strict=True):
                     record.fields[name] = "".join(texts)
+            else:
+                varying.append(self.header[column])
+        if varying:
+            self.source.note(f"Ignored columns that vary within a specimen: {listing(varying)}.")
         self._take_scales(records)
 
     def _take_scales(self, records: Sequence[Record]) -> None:

@@ -9,11 +9,11 @@ import pandas as pd
 
 from shapecov._errors import listing
 from shapecov.io import headers
-from shapecov.io.bare_table import read_bare
+from shapecov.io.bare_table import read_bare, read_lists
 from shapecov.io.grid import FORMULA, Row, sheet_rows, text_rows
 from shapecov.io.long_table import read_long
 from shapecov.io.outgoing import Outgoing
-from shapecov.io.records import NotLandmarksError, Record
+from shapecov.io.records import Record
 from shapecov.io.source import Source, is_number
 from shapecov.io.table import Table
 from shapecov.io.wide_table import read_unnamed, read_wide
@@ -30,14 +30,8 @@ def parse(source: Source) -> list[Record]:
 
 def parse_morphoj(source: Source) -> list[Record]:
     """Read rows of an id and coordinates, whatever the header says."""
-    try:
-        return parse(source) if _find_header(text_rows(source)) is not None else _read_morphoj(source)
-    except NotLandmarksError:
-        return _read_morphoj(source)
-
-
-def _read_morphoj(source: Source) -> list[Record]:
-    return read_bare(source, text_rows(source), wide=True)
+    rows = text_rows(source)
+    return read_bare(source, rows, wide=True) if _find_header(rows) is None else _read_rows(source, rows)
 
 
 def parse_excel(source: Source) -> list[Record]:
@@ -73,7 +67,8 @@ def _read_rows(source: Source, rows: list[Row]) -> list[Record]:
     top = _find_header(rows)
     if top is None:
         return read_bare(source, rows)
-    table = _cut_table(source, rows[top][1], rows[top + 1 :])
+    header = headers.join_rows(rows[top - 1][1] if top else [], rows[top][1])
+    table = _cut_table(source, header, [row for row in rows[top + 1 :] if row[1] != rows[top][1]])
     axes, landmarks = headers.axis_columns(table.header), headers.landmark_columns(table.header)
     if axes and not (len(landmarks) > 2 and not headers.find(table.header, headers.LANDMARK)):
         if repeated := [column for columns in axes if len(columns) > 1 for column in columns]:
@@ -81,6 +76,8 @@ def _read_rows(source: Source, rows: list[Row]) -> list[Record]:
             raise source.error(
                 f"several columns could be the coordinates ({names}). Keep one set.", rows[top][0]
             )
+        if len(axes) == len(list(filter(None, table.header))) == len(table.header):
+            return read_lists(table, [columns[0] for columns in axes])
         return read_long(table, [columns[0] for columns in axes])
     if landmarks:
         return read_wide(table, landmarks)
@@ -89,14 +86,15 @@ def _read_rows(source: Source, rows: list[Row]) -> list[Record]:
 
 
 def _cut_table(source: Source, header: list[str], rows: list[Row]) -> Table:
-    """Leave out what people put among the data: repeated headers, units, comments and footers."""
+    """Leave out what people put among the data: units, comments and footers."""
     header = [header[0].removeprefix("#").strip(), *header[1:]]
-    if rows and header[0] and all(len(cells) == len(header) + 1 and cells[-1] for _, cells in rows):
-        if len({cells[0] for _, cells in rows}) == len(rows):  # R writes no header over its row names.
-            header = ["", *header]
+    # R writes no header over its row names.
+    longer = all(len(cells) == len(header) + 1 and cells[-1] for _, cells in rows)
+    if header[0] and longer and len({cells[0] for _, cells in rows}) == len(rows):
+        header = ["", *header]
     kept, passed = [], []
     for i, (line, cells) in enumerate(rows):
-        if cells == header or (cells[0].startswith("#") and not any(map(is_number, cells[1:]))):
+        if cells[0].startswith("#") and not any(map(is_number, cells[1:])):
             continue
         units = i == 0 and not any(re.search(r"\d", cell) for cell in cells)
         units = units and any(re.fullmatch(r"\W*(px|pixels?|[cmuµ]m)\W*", cell) for cell in cells)
@@ -154,7 +152,7 @@ def long_form(shapes: Outgoing) -> pd.DataFrame:
         table |= {f"sd_{axis}": np.sqrt(covariance[:, i, i].clip(0)) for i, axis in enumerate(axes)}
         table |= {f"cov_{axes[i]}{axes[j]}": covariance[:, i, j] for i, j in combinations(range(shapes.d), 2)}
     if not np.isnan(shapes.scales).all():
-        pixels = np.concatenate([shapes.stored(i) for i in range(shapes.n)])
+        pixels = shapes.stored.reshape(-1, shapes.d)
         table |= {f"{axis}_pixel": column for axis, column in zip(axes, pixels.T, strict=True)}
         table["applied_scale"] = np.repeat(shapes.scales, shapes.k)
     for name, texts in shapes.columns.items():
@@ -162,8 +160,7 @@ def long_form(shapes: Outgoing) -> pd.DataFrame:
         numeric = column is not None and column.dtype.kind in "iuf"
         cells = column.values if column is not None and numeric else np.array(texts, dtype=object)
         table[f"{name}_column" if name in table or name in AXES else name] = np.repeat(cells, shapes.k)
-    y_axis = "down" if shapes.dataset.attrs.get("y_down") else ""
-    for name, text in {"curves": shapes.curve_spec, "blocks": shapes.block_spec, "y_axis": y_axis}.items():
+    for name, text in shapes.layout().items():
         if text:
             table[name] = ([text] + [""] * (shapes.k - 1)) * shapes.n
     return pd.DataFrame(table)

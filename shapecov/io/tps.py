@@ -131,13 +131,11 @@ def render(shapes: Outgoing) -> Iterator[str]:
     if any(np.isnan(shapes.values[:, list(block.landmarks)]).any() for block in blocks):
         blocks = ()
     fixed = shapes.k - sum(len(block.landmarks) for block in blocks)
-    layout = {"curves": shapes.curve_spec, "blocks": "" if blocks else shapes.block_spec}
-    layout["y_axis"] = "down" if shapes.dataset.attrs.get("y_down") else ""
+    layout = shapes.layout(native_blocks=bool(blocks))
     for i, name in enumerate(shapes.file_ids):
         fields = shapes.fields(i)
         scale = shapes.scales[i]
-        points = shapes.stored(i)
-        rows = [" ".join(map(decimal, point)) for point in points.tolist()]
+        rows = [" ".join(map(decimal, point)) for point in shapes.stored[i].tolist()]
         lines = [f"LM{'3' if shapes.d == 3 else ''}={fixed}", *rows[:fixed]]
         for key in ("CURVES", "OUTLINES"):
             members = [b for b in blocks if bool(_OUTLINE.fullmatch(b.name)) == (key == "OUTLINES")]
@@ -146,8 +144,6 @@ def render(shapes: Outgoing) -> Iterator[str]:
                 lines += [f"POINTS={len(block.landmarks)}", *(rows[j] for j in block.landmarks)]
         keys = {"IMAGE": fields.pop("image", ""), "ID": name, "VARIABLES": fields.pop("variables", "")}
         keys["SCALE"] = fields.pop("unapplied_scale", "") if math.isnan(scale) else decimal(scale)
-        if (points == -1).all(axis=1).any():
-            fields["missing"] = "none"
         keys["COMMENT"] = pack(fields | layout)
         lines += [f"{key}={one_line(value)}" for key, value in keys.items() if value]
         yield "\n".join(lines) + "\n"

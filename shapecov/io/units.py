@@ -66,14 +66,14 @@ def flatten_plane(values: Floats, dimensions: int | None, log: Log) -> Floats:
     """Drop an axis on which each specimen is flat, if the user asked for two dimensions."""
     d = values.shape[2]
     spread = np.fmax.reduce(values, axis=1) - np.fmin.reduce(values, axis=1)
-    flat = np.flatnonzero(~(spread > 0).any(axis=0)) if d == 3 else []
-    if dimensions == 2 and len(flat):
+    flat = [axis for axis in range(d) if d == 3 and not (spread[:, axis] > 0).any()]
+    if dimensions == 2 and flat:
         log.note(f"Dropped {'xyz'[flat[-1]]}, which is constant in each specimen.")
         return np.delete(values, flat[-1], axis=2)
     if dimensions not in (None, d):
         raise ShapecovError(
             f"The landmarks are {d}D, not {dimensions}D. Leave out dimensions= (--dimensions)."
         )
-    if dimensions is None and len(flat) and values.shape[1] > 3:
+    if dimensions is None and flat and values.shape[1] > 3:
         log.note(f"{'xyz'[flat[-1]]} is constant in each specimen. dimensions=2 (--dimensions 2) drops it.")
     return values

@@ -1,7 +1,7 @@
 """Guessing curves from the order and the mean positions of landmarks."""
 
+import warnings
 from collections.abc import Iterator
-from itertools import groupby
 
 import numpy as np
 
@@ -76,7 +76,8 @@ def _mean_shape(values: Floats) -> Floats:
     extent = np.fmax.reduce(sample, axis=1) - np.fmin.reduce(sample, axis=1)
     usable = (extent.max(axis=1) > 1e-12) & (whole[chosen].sum(axis=1) > values.shape[2])
     try:
-        with np.errstate(all="ignore"):
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # A rough mean will do, and doubts belong to the analysis.
             mean[seen] = procrustes_mean(sample[usable], reflect=True) if usable.sum() > 1 else sample[0]
     except (ShapecovError, np.linalg.LinAlgError):  # Shapes that cannot be aligned can still be read.
         mean[seen] = sample[0]
@@ -103,22 +104,17 @@ def _runs(points: Floats) -> Iterator[tuple[int, int]]:
     steps = _steps(points)
     around = np.pad(steps, 2)
     beside = np.maximum(around[1:-3], around[3:-1])
-    # The median of two steps on each side lets a curve part from loose landmarks that follow it.
+    # Judging by the finer side alone lets a curve part from loose landmarks next to it.
     sides = np.minimum(around[:-4] + around[1:-3], around[3:-1] + around[4:]) / 2
     corner = np.pad(_turns(points) > _GENTLE, 1, constant_values=True)
     cut = (steps > _JUMP * beside) | (corner[:-1] & corner[1:] & (steps > _SIDESTEP * beside))
     cut |= (steps > 2 * _JUMP * sides) & (sides > 0) & (corner[:-1] | corner[1:])
-    home = 2 * _CLOSING * max(np.median(steps), steps.mean())
     start = 0
     for last, step in enumerate(steps):
         run = points[start : last + 1]
-        gap = np.linalg.norm(run[-1] - run[0])
-        if cut[last] or (
-            len(run) > _FEWEST
-            and gap < min(step, home)
-            and corner[last : last + 2].any()
-            and looks_closed(run)
-        ):
+        # An outline ends where its start is nearer than the next point, if there is room for another.
+        room = min(len(run), len(steps) - last) >= _FEWEST and corner[last : last + 2].any()
+        if cut[last] or (room and np.linalg.norm(run[-1] - run[0]) < step and looks_closed(run)):
             yield start, last + 1
             start = last + 1
     yield start, len(points)
@@ -133,18 +129,14 @@ def _smooth(run: Floats, fine: float) -> Bools:
 
 
 def _stretches(smooth: Bools) -> Iterator[tuple[int, int]]:
-    """The first and last points of smooth stretches, joined across corners of up to three points."""
-    spans: list[list[int]] = []
-    position = 0
-    for is_smooth, members in groupby(smooth):
-        length = len(list(members))
-        if is_smooth and length > 1:
-            if spans and position - spans[-1][1] <= 3:
-                spans[-1][1] = position + length
-            else:
-                spans.append([position, position + length])
-        position += length
-    for first, stop in spans:
-        if smooth[first:stop].sum() + 2 >= _FEWEST:
-            # One or two corners at the very end of a run still belong to it.
+    """The first and last points of smooth stretches, which may hold corners of up to three points."""
+    inner = np.flatnonzero(smooth)
+    for part in np.split(inner, np.flatnonzero(np.diff(inner) > 4) + 1):
+        # One smooth point among corners is chance, so a stretch begins and ends with two.
+        paired = part[:-1][np.diff(part) == 1]
+        if not len(paired):
+            continue
+        first, stop = int(paired[0]), int(paired[-1]) + 2
+        if smooth[first:stop].sum() + 2 >= _FEWEST and smooth[first:stop].mean() >= 0.5:
+            # A corner next to the end of a run still belongs to it.
             yield (0 if first <= 1 else first), (len(smooth) if stop >= len(smooth) - 1 else stop) + 1
