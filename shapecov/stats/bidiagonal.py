@@ -7,7 +7,7 @@ entries ``x = (T_11^2, T_21^2, T_22^2, ...)`` are the edges of a path, and have 
 That density is log-concave, and sharply peaked when p is large.
 """
 
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy.interpolate import CubicSpline
@@ -112,6 +112,16 @@ class Response:
         place = np.log1p(spectra / self._unit)
         heights = self._height(np.minimum(place, self._KNOTS[-1])) - self._nu / 2 * place
         return np.asarray(heights.sum(axis=-1))
+
+    @cached_property
+    def as_logs(self) -> tuple[Floats, Floats]:
+        """Shifts s and weights w such that `log_ratio` is close to ``sum_jk w_k log(1 + a_j / s_k)``.
+
+        In that form it needs only determinants of the scatter, which are cheap to find for every fold.
+        """
+        a, shifts = self._unit * np.expm1(self._KNOTS), self._unit * np.geomspace(0.5, 16, 10)
+        weights = np.linalg.lstsq(np.log1p(a[:, None] / shifts), self.log_ratio(a[:, None]))[0]
+        return shifts, np.asarray(weights, dtype=float)
 
 
 response = lru_cache(maxsize=32)(Response)

@@ -43,6 +43,11 @@ def generator(seed: Seed) -> np.random.Generator:
         ) from error
 
 
+def fixed_seed(seed: Seed) -> int:
+    """Return a number that seeds the same stream again and again."""
+    return int(generator(seed).integers(2**63))
+
+
 def finite_array(values: ArrayLike, name: str) -> Floats:
     """Return real, finite numbers as a float array."""
     try:

@@ -5,7 +5,7 @@ differs from the guide's, the guide is tilted by that difference, and the two st
 the sampled score itself is level, so the guide's errors cost time but do not move the answer.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
 from scipy.optimize import minimize, minimize_scalar
@@ -15,10 +15,10 @@ from shapecov._typing import Floats
 from shapecov.stats.scoring import Scorer
 from shapecov.stats.space import Parameter, Space, bound_reached
 
-_ROUNDS = 8
+_ROUNDS = 12
 # Slopes from common draws are far less noisy than scores, so few draws do.
 _SLOPE_DRAWS = 48
-_STEP = 1e-4
+_STEP = 1e-5
 # In nats, against a standard error of the score that is seldom under 1.
 _NEGLIGIBLE_GAIN = 0.05
 # How far a tilt is trusted, and how far alpha may stray from the data's scale, in log units.
@@ -31,25 +31,34 @@ class Climb:
 
     def __init__(self, scorer: Scorer, space: Space, alpha: Parameter, fixed: Mapping[str, float]) -> None:
         self._scorer, self._space, self._alpha, self._fixed = scorer, space, alpha, fixed
+        self._pinned_alpha = alpha.lower if alpha.lower == alpha.upper else None
 
     def run(self) -> tuple[dict[str, float], list[str]]:
         """Return the best values, and sentences of doubt about them."""
-        space, doubts = self._space, []
-        point = self._maximise(space.start, np.zeros(len(space.start) + 1), reach=np.inf)
-        nothing_free = not len(space.start) and self._alpha_bounds(space.start).tolist().count(point[-1]) == 2
-        if self._scorer.q > 1 and not nothing_free:
-            for _ in track(range(_ROUNDS), "Selecting the prior"):
-                tilt, before = self._tilt(point), point
-                point = self._maximise(before[:-1], tilt, reach=_REACH)
-                if self._guide(point) - self._guide(before) + tilt @ (point - before) < _NEGLIGIBLE_GAIN:
-                    break
-            else:
-                doubts.append(f"The search had not settled after {_ROUNDS} rounds. Check it with a grid.")
+        start = np.append(self._space.start, 0.0)
+        point, doubts = self._maximise(start, np.zeros_like(start), reach=np.inf), []
+        if self._scorer.q > 1 and (len(self._space.start) or not self._pinned_alpha):
+            point, doubts = self._refine(point)
         return self._values(point), doubts + self._doubts_about_bounds(point)
 
+    def _refine(self, point: Floats) -> tuple[Floats, list[str]]:
+        """Move from the guide's peak to that of the sampled score."""
+        reach, move = _REACH, np.zeros_like(point)
+        for _ in track(range(_ROUNDS), "Selecting the prior"):
+            tilt = self._tilt(point)
+            ahead = self._maximise(point, tilt, reach)
+            if (ahead - point) @ move < 0:
+                # The last move overshot, so the peak lies within it.
+                reach = np.abs(move).max() / 2
+                ahead = self._maximise(point, tilt, reach)
+            move = ahead - point
+            if self._guide(ahead) - self._guide(point) + tilt @ move < _NEGLIGIBLE_GAIN:
+                return ahead, []
+            point = ahead
+        return point, [f"The search had not settled after {_ROUNDS} rounds. Check it with a grid."]
+
     def _values(self, point: Floats) -> dict[str, float]:
-        pinned = self._alpha.lower is not None and self._alpha.lower == self._alpha.upper
-        alpha = self._alpha.lower if pinned and self._alpha.lower else float(np.exp(point[-1]))
+        alpha = self._pinned_alpha or float(np.exp(point[-1]))
         return {**self._space.values(point[:-1]), "alpha": alpha, **self._fixed}
 
     def _guide(self, point: Floats) -> float:
@@ -66,48 +75,42 @@ class Climb:
             upper = np.fmax(most, lower) if np.isnan(upper) else upper
         return np.array([lower, upper])
 
-    def _best_alpha(self, coordinates: Floats, slope: float) -> tuple[float, float]:
-        """Return the best log alpha of the tilted guide, and its height. Alpha needs no new spectrum."""
-        lower, upper = self._alpha_bounds(coordinates)
+    def _best_alpha(self, coordinates: Floats, slope: float, trusted: Floats) -> Floats:
+        """Append the tilted guide's best log alpha, which takes no new spectrum to find."""
+        lower, upper = np.clip(trusted, *self._alpha_bounds(coordinates))
+        if lower == upper:
+            return np.append(coordinates, lower)
         spectrum, _, nu = self._scorer.arguments(self._values(np.append(coordinates, 0.0)))
 
         def depth(log_alpha: float) -> float:
             return -self._scorer.guide(spectrum, np.exp(log_alpha), nu) - slope * log_alpha
 
-        if lower == upper:
-            return lower, -depth(lower)
         found = minimize_scalar(depth, bounds=(lower, upper), method="bounded", options={"xatol": 1e-5})
-        return float(found.x), -float(found.fun)
+        return np.append(coordinates, found.x)
 
     def _maximise(self, start: Floats, tilt: Floats, reach: float) -> Floats:
-        """Return the point where the tilted guide is highest."""
-        space = self._space
+        """Return the point within `reach` of `start` where the tilted guide is highest."""
+        space, trusted = self._space, start[:, None] + [-reach, reach]
+        first = self._best_alpha(start[:-1], tilt[-1], trusted[-1])
+        if not space.parameters:
+            return first
+        # In these units the score curves by about 1, as the optimiser assumes at first.
+        spectrum = self._scorer.spectra(self._values(first))
+        unit, origin = (spectrum.rank + 1) * spectrum.p / 8, self._guide(first) + tilt @ first
 
         def depth(coordinates: Floats) -> tuple[float, Floats]:
-            log_alpha, height = self._best_alpha(coordinates, tilt[-1])
-            point = np.append(coordinates, log_alpha)
-            slope = np.array([self._guide_slope(point, axis) for axis in range(len(coordinates))])
-            return -(height + tilt[:-1] @ coordinates - origin) / size, -(slope + tilt[:-1]) / size
+            point = self._best_alpha(coordinates, tilt[-1], trusted[-1])
+            slope = _slope(self._guide, point, self._steps(point)[:-1]) + tilt[:-1]
+            return (origin - self._guide(point) - tilt @ point) / unit, -slope / unit
 
-        if len(start):
-            # Per coordinate of the data the score curves by about 1, as the optimiser first assumes.
-            spectrum = self._scorer.spectra(space.values(start))
-            size, origin = spectrum.n * spectrum.p / 8, self._best_alpha(start, tilt[-1])[1]
-            box = np.column_stack(
-                [np.maximum(space.lower, start - reach), np.minimum(space.upper, start + reach)]
-            )
-            options = {"ftol": 1e-3 / size, "gtol": 1e-2 / size, "maxiter": 100, "maxls": 8}
-            start = minimize(depth, start, jac=True, method="L-BFGS-B", bounds=box, options=options).x
-        return np.append(start, self._best_alpha(start, tilt[-1])[0])
+        box = np.clip(trusted[:-1], space.lower[:, None], space.upper[:, None])
+        options = {"ftol": 1e-3 / unit, "gtol": 1e-2 / unit, "maxiter": 100, "maxls": 8}
+        found = minimize(depth, start[:-1], jac=True, method="L-BFGS-B", bounds=box, options=options)
+        return self._best_alpha(found.x, tilt[-1], trusted[-1])
 
-    def _nudged(self, point: Floats, axis: int) -> tuple[Floats, float]:
-        """Step along one axis, inward at an upper bound."""
-        step = -_STEP if axis < len(point) - 1 and point[axis] + _STEP > self._space.upper[axis] else _STEP
-        return point + step * (np.arange(len(point)) == axis), step
-
-    def _guide_slope(self, point: Floats, axis: int) -> float:
-        nudged, step = self._nudged(point, axis)
-        return (self._guide(nudged) - self._guide(point)) / step
+    def _steps(self, point: Floats) -> Floats:
+        """Return a small step for each axis, inward at an upper bound."""
+        return np.where(point + _STEP > np.append(self._space.upper, np.inf), -_STEP, _STEP)
 
     def _tilt(self, point: Floats) -> Floats:
         """Return the slope of the sampled score, less the guide's."""
@@ -120,9 +123,7 @@ class Climb:
                 return posterior.relative_total(*arguments) - scorer.guide(*arguments)
             return float(posterior.estimate(*arguments).pointwise.sum()) - scorer.guide(*arguments)
 
-        here = misfit(point)
-        steps = (self._nudged(point, axis) for axis in range(len(point)))
-        return np.array([(misfit(nudged) - here) / step for nudged, step in steps])
+        return _slope(misfit, point, self._steps(point))
 
     def _doubts_about_bounds(self, point: Floats) -> list[str]:
         sides = {
@@ -136,3 +137,9 @@ class Climb:
             for name, side in sides.items()
             if side
         ]
+
+
+def _slope(height: Callable[[Floats], float], point: Floats, steps: Floats) -> Floats:
+    """Differentiate by one step along each of the leading axes."""
+    here, axes = height(point), np.eye(len(point))
+    return np.array([(height(point + step * axes[axis]) - here) / step for axis, step in enumerate(steps)])

@@ -46,10 +46,11 @@ def require_room(*, n: int, p: int, q: int, draws: int) -> None:
 
 def approximate_pointwise(spectrum: Spectrum, alpha: float, nu: float, q: int) -> Floats:
     """Approximate the (n,) log predictive densities without any draws, to guide a search."""
-    p = spectrum.p
-    whole = full_response(nu, p, q).log_ratio(spectrum.values / alpha)
-    folds = full_response(nu - 1, p, q).log_ratio(spectrum.folds / alpha)
-    return spectrum.offset(alpha) + _null_step(nu, p, q) + whole - folds
+    p, a = spectrum.p, spectrum.values / alpha
+    whole, fold = full_response(nu, p, q), full_response(nu - 1, p, q)
+    shifts, weights = fold.as_logs
+    shared = spectrum.offset(alpha) + _null_step(nu, p, q) + whole.log_ratio(a) - fold.log_ratio(a)
+    return np.asarray(shared - spectrum.log_determinant_ratios(alpha * shifts) @ weights)
 
 
 def _null_step(nu: float, p: int, q: int) -> float:
@@ -65,34 +66,47 @@ class Estimate:
     monte_carlo_error: float
 
 
-class Posterior:
-    """Draws from one full posterior, which also serve the priors near its own."""
+class Sampler:
+    """Draws from the posteriors that share nu, q and the size of the data, all with one seed."""
 
-    def __init__(
-        self, spectrum: Spectrum, alpha: float, nu: float, q: int, *, draws: int, rng: np.random.Generator
-    ) -> None:
-        self._band = Band(spectrum.p, spectrum.rank, sampled_rows(spectrum.p, spectrum.rank, q))
-        self._nu, self._q, self._length = nu, q, -(-draws // CHAINS)
-        self.draws, self._seed = draws, int(rng.integers(2**63))
-        self._draws = self._sample(spectrum.values / alpha)
-        self._columns = self._draws.needs_columns(spectrum.folds / alpha, nu - 1)
+    def __init__(self, *, p: int, rank: int, nu: float, q: int, draws: int, seed: int) -> None:
+        self.band = Band(p, rank, sampled_rows(p, rank, q))
+        self.nu, self.q, self.draws, self._seed = nu, q, draws, seed
         self._null_steps: dict[float, tuple[float, Floats]] = {}
 
-    def _sample(self, a: Floats) -> Draws:
-        rng = np.random.default_rng(self._seed)
-        entries = sample_factors(
-            self._band, a, self._nu, self._q, chains=CHAINS, length=self._length, rng=rng
-        )
-        return Draws(entries, self._band, a, self._nu, self._q)
+    def __call__(self, a: Floats) -> Draws:
+        """Draw from the posterior with the spectrum a."""
+        length, rng = -(-self.draws // CHAINS), np.random.default_rng(self._seed)
+        entries = sample_factors(self.band, a, self.nu, self.q, chains=CHAINS, length=length, rng=rng)
+        return Draws(entries, self.band, a, self.nu, self.q)
 
     @cached_property
     def _null_draws(self) -> Draws:
-        # These chains share their random numbers with the posterior's, so much of the error cancels.
-        return self._sample(np.zeros(self._band.rank))
+        # These chains share their random numbers with every posterior's, so much of the error cancels.
+        return self(np.zeros(self.band.rank))
+
+    def null_step_beyond_head(self, nu: float) -> tuple[float, Floats]:
+        """Return what the head misses of log Z(0; nu) - log Z(0; nu - 1), and each draw's influence on it."""
+        if nu not in self._null_steps:
+            null = self._null_draws
+            log_weights = [null.log_weights(null.a[None], to, columns=self.q > 1) for to in (nu, nu - 1)]
+            log_means, weights = average_weights(np.concatenate(log_weights))
+            step = _null_step(nu, self.band.p, self.q) - (log_means[0] - log_means[1])
+            self._null_steps[nu] = step, weights[1] - weights[0]
+        return self._null_steps[nu]
+
+
+class Posterior:
+    """Draws from one full posterior, which also serve the priors near its own."""
+
+    def __init__(self, sampler: Sampler, spectrum: Spectrum, alpha: float) -> None:
+        self.sampler, self._band = sampler, sampler.band
+        self._draws = sampler(spectrum.values / alpha)
+        self._columns = self._draws.needs_columns(spectrum.folds / alpha, sampler.nu - 1)
 
     def share_kept(self, spectrum: Spectrum, alpha: float, nu: float) -> float:
         """Return the effective share of the draws under another prior's full posterior."""
-        if abs(nu - self._nu) > 1:
+        if abs(nu - self.sampler.nu) > 1:
             return 0.0
         _, weights = self._weigh(spectrum.values[None] / alpha, nu)
         return float(effective_size(weights)[0] / weights.size)
@@ -101,7 +115,7 @@ class Posterior:
         """Estimate the log predictive densities under this prior or one near it."""
         pointwise, weights, influence = self._estimate_from_head(spectrum, alpha, nu)
         if self._band.size < self._band.p:
-            step, step_influence = self._null_step_beyond_head(nu)
+            step, step_influence = self.sampler.null_step_beyond_head(nu)
             pointwise, influence = pointwise + step, influence + spectrum.n * step_influence
         return Estimate(pointwise, weights, error_of_mean(influence))
 
@@ -125,15 +139,5 @@ class Posterior:
         return average_weights(self._draws.log_weights(spectra, nu, columns=self._columns))
 
     def _ratio_beyond_head(self, spectra: Floats, nu: float) -> Floats:
-        p, q = self._band.p, self._q
+        p, q = self._band.p, self.sampler.q
         return full_response(nu, p, q).log_ratio(spectra) - head_response(nu, p, q).log_ratio(spectra)
-
-    def _null_step_beyond_head(self, nu: float) -> tuple[float, Floats]:
-        """Return what the head misses of log Z(0; nu) - log Z(0; nu - 1), and each draw's influence on it."""
-        if nu not in self._null_steps:
-            null = self._null_draws
-            log_weights = [null.log_weights(null.a[None], to, columns=self._q > 1) for to in (nu, nu - 1)]
-            log_means, weights = average_weights(np.concatenate(log_weights))
-            step = _null_step(nu, self._band.p, self._q) - (log_means[0] - log_means[1])
-            self._null_steps[nu] = step, weights[1] - weights[0]
-        return self._null_steps[nu]

@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike
 from shapecov._errors import ShapecovError, listing, warn
 from shapecov._typing import Floats, Seed
 from shapecov.stats.bidiagonal import log_wishart_integral
-from shapecov.stats.checks import data_matrix, generator, whole_number
+from shapecov.stats.checks import data_matrix, fixed_seed, whole_number
 from shapecov.stats.diagnostics import effective_size, pareto_k, pareto_limit
-from shapecov.stats.importance import Estimate, Posterior, require_room
+from shapecov.stats.importance import Estimate, Posterior, Sampler, require_room
 from shapecov.stats.map import cholesky_psi, resolve_degrees, whiten_rows
 from shapecov.stats.spectrum import Spectrum, Whitened
 
@@ -108,14 +108,9 @@ def fold_degrees(*, n: int, p: int, q: int, m: float | None) -> float:
 
 def exact_pointwise(spectrum: Spectrum, alpha: float, nu: float) -> Floats:
     """Return the (n,) Student t log predictive densities of q = 1."""
-    a, squares = spectrum.values / alpha, spectrum.leverage**2
-    # Split so, the ratio of the two determinants does not cancel when the scatter dwarfs the prior.
-    unexplained = 0 if spectrum.rank == spectrum.n - 1 else np.maximum(1 - squares.sum(axis=1), 0)
-    ratio = unexplained + squares @ (1 / (1 + a))
     constant = log_wishart_integral(nu, spectrum.p) - log_wishart_integral(nu - 1, spectrum.p)
-    return np.asarray(
-        spectrum.offset(alpha) + constant - np.log1p(a).sum() / 2 + (nu - 1) / 2 * np.log(ratio)
-    )
+    shared = spectrum.offset(alpha) + constant - np.log1p(spectrum.values / alpha).sum() / 2
+    return np.asarray(shared + (nu - 1) / 2 * spectrum.log_determinant_ratios(np.array([alpha]))[:, 0])
 
 
 def exact_predictive(spectrum: Spectrum, alpha: float, nu: float) -> Predictive:
@@ -177,8 +172,8 @@ def loo_predictive(
     spectrum = Spectrum(Whitened(whiten_rows(data, factor), p, 2 * np.log(np.diag(factor)).sum()))
     if method == "exact":
         return exact_predictive(spectrum, 1.0, nu)
-    posterior = Posterior(spectrum, 1.0, nu, q, draws=int(draws), rng=generator(seed))
-    result = sampled_predictive(posterior.estimate(spectrum, 1.0, nu))
+    sampler = Sampler(p=p, rank=spectrum.rank, nu=nu, q=q, draws=int(draws), seed=fixed_seed(seed))
+    result = sampled_predictive(Posterior(sampler, spectrum, 1.0).estimate(spectrum, 1.0, nu))
     for sentence in result.warnings:
         warn(sentence)
     return result

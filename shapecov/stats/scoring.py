@@ -3,10 +3,8 @@
 from collections.abc import Callable, Mapping
 from functools import lru_cache
 
-import numpy as np
-
 from shapecov._errors import ShapecovError
-from shapecov.stats.importance import Posterior, approximate_pointwise
+from shapecov.stats.importance import Posterior, Sampler, approximate_pointwise
 from shapecov.stats.predictive import (
     Predictive,
     exact_pointwise,
@@ -20,7 +18,7 @@ Whiten = Callable[[dict[str, float]], Whitened]
 Values = Mapping[str, float]
 
 # Draws serve another prior while they keep this share of their effective size under it.
-_SHARE_TO_REUSE = 0.7
+_SHARE_TO_REUSE = 0.8
 
 
 class Spectra:
@@ -37,11 +35,9 @@ class Spectra:
 class Scorer:
     """Scores priors of one power q, given as values that include "alpha" and "m"."""
 
-    def __init__(
-        self, spectra: Spectra, *, q: int, exact: bool, draws: int, rng: np.random.Generator
-    ) -> None:
+    def __init__(self, spectra: Spectra, *, q: int, exact: bool, draws: int, seed: int) -> None:
         self.spectra, self.q, self.exact = spectra, q, exact
-        self._draws, self._rng = draws, rng
+        self._draws, self._seed = draws, seed
         self._posterior: Posterior | None = None
 
     def arguments(self, values: Values) -> tuple[Spectrum, float, float]:
@@ -67,10 +63,15 @@ class Scorer:
 
     def posterior(self, values: Values, draws: int) -> Posterior:
         """Return so many draws that suit this prior: the last ones if they still do, else new ones."""
-        arguments, last = self.arguments(values), self._posterior
-        if last is None or last.draws != draws or last.share_kept(*arguments) < _SHARE_TO_REUSE:
-            last = self._posterior = Posterior(*arguments, self.q, draws=draws, rng=self._rng)
-        return last
+        (spectrum, alpha, nu), last = self.arguments(values), self._posterior
+        sampler = last.sampler if last and last.sampler.draws == draws else None
+        if last and sampler and last.share_kept(spectrum, alpha, nu) >= _SHARE_TO_REUSE:
+            return last
+        if sampler is None or sampler.nu != nu:
+            sampler = Sampler(p=spectrum.p, rank=spectrum.rank, nu=nu, q=self.q, draws=draws, seed=self._seed)
+        last = self._posterior = None  # The old draws go before the new ones come.
+        self._posterior = Posterior(sampler, spectrum, alpha)
+        return self._posterior
 
     def predictive(self, values: Values) -> Predictive:
         """Return the score with its diagnostics."""

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from shapecov._errors import ShapecovError, listing, warn
 from shapecov._progress import track
 from shapecov._typing import Floats, Seed
-from shapecov.stats.checks import finite_array, generator, positive_number, whole_number
+from shapecov.stats.checks import finite_array, fixed_seed, positive_number, whole_number
 from shapecov.stats.climb import Climb
 from shapecov.stats.predictive import Predictive, check_method, fold_degrees
 from shapecov.stats.scoring import Scorer, Spectra, Values, Whiten
@@ -102,7 +102,7 @@ def select(
     if fixed_alpha is not None:
         alpha = Parameter("alpha", *[positive_number(fixed_alpha, "alpha")] * 3)
     axes = None if grid is None else _check_grid(grid, others)
-    spectra, rng = Spectra(whiten), generator(seed)
+    spectra, stream = Spectra(whiten), fixed_seed(seed)
     first = spectra(Space(others).values(Space(others).start))
     if first.n < 3:
         raise ShapecovError(
@@ -112,7 +112,7 @@ def select(
         check_method(method, n=first.n, p=first.p, q=power, draws=draws)
     results = []
     for power in powers:
-        scorer = Scorer(spectra, q=power, exact=method == "exact", draws=draws, rng=rng)
+        scorer = Scorer(spectra, q=power, exact=method == "exact", draws=int(draws), seed=stream)
         degrees = _degrees(m, n=first.n, p=first.p, q=power)
         results.append(_select_for_power(scorer, others, alpha, degrees, axes))
     best = max(results, key=lambda result: result.predictive.total)

@@ -61,6 +61,13 @@ class Spectrum:
         folds[:, self.n - 2 :] = 0
         return np.maximum(folds, 0)
 
+    def log_determinant_ratios(self, shifts: Floats) -> Floats:
+        """Return (n, k) logs of ``|scatter without row i + s I| / |scatter + s I|`` for k shifts s."""
+        squares = self.leverage**2
+        # Split so, the ratio does not cancel when the scatter dwarfs the shift.
+        unexplained = 0 if self.rank == self.n - 1 else np.maximum(1 - squares.sum(axis=1, keepdims=True), 0)
+        return np.asarray(np.log(unexplained + squares @ (shifts / (self.values[:, None] + shifts))))
+
     def offset(self, alpha: float) -> float:
         """Return the part of each log predictive density that lies outside the ratio of integrals."""
         return float(-(self.p * np.log(2 * np.pi * alpha * self.n / (self.n - 1)) + self.log_det) / 2)

@@ -75,10 +75,8 @@ class Draws:
         for part in track(parts, "Weighing the draws"):
             factor = band.dense(entries[part])
             diagonal = np.vecdot(factor, factor)
-            if self.q == 1:
-                trace = diagonal @ rows.T
-            else:
-                trace = np.vecdot(rows @ (factor @ factor.mT) ** 2, rows)
+            by_row = diagonal[:, None, :] if self.q == 1 else rows @ (factor @ factor.mT) ** 2
+            trace = np.vecdot(by_row, rows)
             energy[part] = trace + diagonal[:, : band.rank] @ pulls.T
         return energy.T
 
