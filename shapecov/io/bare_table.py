@@ -33,6 +33,11 @@ def read_bare(source: Source, rows: list[Row], *, wide: bool = False) -> list[Re
             raise source.error(
                 f"the meaning of its {width} columns is unclear. Add a header such as specimen,landmark,x,y."
             )
+        if not wide and all(is_number(cell) or source.is_missing(cell) for cell in columns[0]):
+            first = "its id" if labels else "a coordinate"
+            source.note(
+                f"With no header, each row was taken as a specimen that starts with {first}.", doubt=True
+            )
         table.header[0] = "specimen" if labels else ""
         return read_unnamed(table, range(labels, width))
     if labels > 2 or width - labels < 2:
@@ -87,7 +92,11 @@ def _count_labels(source: Source, columns: list[list[str]], width: int) -> int:
         for cells in columns
     ]
     labels = max((i + 1 for i, is_wordy in enumerate(wordy) if is_wordy), default=0)
+    if labels == len(columns):
+        return labels
     if labels == 0 and width > 5:
+        if not all(is_number(cell) or source.is_missing(cell) for cell in columns[0]):
+            return 1
         # Rows of x1 y1 x2 y2 rarely start with distinct whole numbers unless all values are whole.
         whole = all(map(str.isdecimal, columns[0])) and len(set(columns[0])) == len(columns[0])
         fractions = not all(map(str.isdecimal, columns[1] + columns[2]))

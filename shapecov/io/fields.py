@@ -55,10 +55,9 @@ def _typed(name: str, texts: list[str]) -> NDArray[Any]:
 def name_specimens(records: Sequence[Record], log: Log) -> list[str]:
     """Give each record an id, and return distinct versions of them."""
     per_file = Counter(record.path for record in records)
-    alone = len(per_file) == len(records)
-    if alone and len({record.id for record in records}) < len(records):
-        if any(record.id for record in records):
-            log.note("The ids in the files repeat, so each specimen is named after its file.")
+    stated = [record.id for record in records if record.id]
+    if len(per_file) == len(records) and len(set(stated)) < len(stated):
+        log.note("The ids in the files repeat, so each specimen is named after its file.")
         for record in records:
             record.id = ""
     seen_in_file: Counter[object] = Counter()

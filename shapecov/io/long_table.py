@@ -37,7 +37,8 @@ def read_long(table: Table, axes: Sequence[int]) -> list[Record]:
     ids = _specimen_cells(table, specimen)
     members = _group(table, ids, labels, pieces, specimen is not None)
     keyed = landmark is not None and _labels_match(labels, members)
-    as_blocks = any(pieces) and not (keyed and _pieces_agree(labels, pieces))
+    shared = keyed and curve not in headers.find(table.header, ["piece"]) and _pieces_agree(labels, pieces)
+    as_blocks = any(pieces) and not shared
     frame = headers.frame_letters([table.header[column] for column in axes])
     imagej = not table.header[0] and bool({"Area", "Mean", "Slice", "Label"} & set(table.header))
     records = []
@@ -69,13 +70,14 @@ def _find_specimens(table: Table, landmark: int | None, used: set[int]) -> tuple
     columns = {column: cells for column, cells in columns.items() if any(cells)}
     runs = {column: [len(list(run)) for _, run in groupby(cells)] for column, cells in columns.items()}
     named = [column for column in headers.find(table.header, headers.SPECIMEN) if column in columns]
+    slices = [column for column in headers.find(table.header, ["slice", "frame"]) if column in columns]
     unique = [column for column in named if len(set(columns[column])) == len(table.rows) > 1]
     repeating = [column for column in named if column not in unique]
     # Without a column of landmarks, one whose value changes in every row is more likely to be that.
     likely = [column for column in repeating if landmark is not None or max(runs[column]) > 1]
     if not any("specimen" in headers.simplify(table.header[column]) for column in likely[:1]):
         # Images within a subject, or slices within a stack, are the specimens.
-        finer = likely + [c for c in headers.find(table.header, ["slice", "frame"]) if c in columns]
+        finer = likely + slices
         finer = [c for c in finer if len(table.rows) / 2 > len(runs[c]) == len(set(columns[c])) > 1]
         likely = sorted(likely[:1] + finer, key=lambda column: -len(set(columns[column])))
     if not likely:
@@ -87,7 +89,9 @@ def _find_specimens(table: Table, landmark: int | None, used: set[int]) -> tuple
     specimen = likely[0]
     if named[:1] != [specimen]:
         title = table.header[specimen] or specimen + 1
-        table.source.note(f"Took the column {title!r} to name the specimens.", doubt=specimen not in named)
+        table.source.note(
+            f"Took the column {title!r} to name the specimens.", doubt=specimen not in named + slices
+        )
     return specimen, _find_landmarks(table, specimen, named) if landmark is None else landmark
 
 
@@ -177,8 +181,6 @@ def _name(table: Table, record: Record, rows: list[int], labels: list[str], name
     if "" in record.names:
         line = table.rows[rows[record.names.index("")]][0]
         record.refuse("the row names no landmark. Fill it in, or delete the row.", line)
-    elif len(set(record.names)) < len(rows):
-        record.refuse("it has a landmark twice. Remove the repeated row.")
 
 
 def _fill_blocks(

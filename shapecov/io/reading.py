@@ -17,6 +17,9 @@ from shapecov.io.records import Log, Record, plural
 from shapecov.io.source import Source, is_number
 from shapecov.shapes.layout import get_curves
 
+# Beyond this, squared distances overflow.
+_LARGEST = 1e100
+
 
 def read(
     source: Sources,
@@ -103,6 +106,11 @@ def _load(
     records, titles = read_records(files, log, format=format, missing_word=word, dimensions=dimensions)
     if word.lower() != "none":
         mask_codes([record for record in records if not record.fault], code, log)
+    for record in records:
+        if any((np.abs(points) > _LARGEST).any() for points in record.arrays):
+            record.refuse(
+                f"a coordinate is over {_LARGEST:g}. If it marks a gap, name it with missing= (--missing)."
+            )
     if not (records := drop_placeholders(records, log)):
         raise ShapecovError(f"Nothing is digitised in {listing(files)}. Place the landmarks first.")
     return records, titles

@@ -20,7 +20,7 @@ from shapecov.io.wide_table import read_unnamed, read_wide
 from shapecov.shapes.layout import AXES
 
 _HEADER_ROWS = 100
-_TOTAL = re.compile(r"(grand )?totals?:?|sum|mean|average|sd|min|max", re.IGNORECASE)
+_TOTAL = re.compile(r"(grand )?totals?:?|sum|mean|average", re.IGNORECASE)
 
 
 def parse(source: Source) -> list[Record]:
@@ -102,7 +102,7 @@ def _cut_table(source: Source, header: list[str], rows: list[Row]) -> Table:
             passed.append(line)
         else:
             kept.append((line, cells))
-    while len(kept) > 1 and _is_footer(kept[-1][1], kept[0][1]):
+    while len(kept) > 1 and _is_footer(kept[-1][1], kept[-2][1]):
         passed.append(kept.pop()[0])
     if passed:
         source.note(f"Passed over line {listing(sorted(passed))}, which holds no landmark.", doubt=True)
@@ -111,11 +111,11 @@ def _cut_table(source: Source, header: list[str], rows: list[Row]) -> Table:
     return Table(source, header, kept)
 
 
-def _is_footer(cells: list[str], first: list[str]) -> bool:
-    filled = list(filter(None, cells))
-    if _TOTAL.fullmatch(filled[0]) and not _TOTAL.fullmatch(next(filter(None, first))):
-        return True
-    return len(filled) == 1 and filled[0] == cells[0] and " " in filled[0] and " " not in first[0]
+def _is_footer(cells: list[str], previous: list[str]) -> bool:
+    """Whether a last row is a total or a sentence."""
+    first, *rest = filter(None, cells)
+    sentence = not rest and first == cells[0] and " " in first
+    return first not in previous and (sentence or bool(_TOTAL.fullmatch(first)))
 
 
 def csv_text(table: pd.DataFrame, delimiter: str = ",") -> str:

@@ -34,7 +34,7 @@ def detect_curves(values: Floats) -> tuple[Curve, ...]:
     mean = _mean_shape(values)
     seen = np.flatnonzero(whole_landmarks(mean))
     points = mean[seen]
-    if len(points) < _FEWEST:
+    if len(np.unique(points, axis=0)) < _FEWEST:
         return ()
     # Where points are very dense, turns only show the noise of digitising.
     fine = 0.02 * float(np.linalg.norm(np.ptp(points, axis=0)))
@@ -44,7 +44,7 @@ def detect_curves(values: Floats) -> tuple[Curve, ...]:
         if len(run) < _FEWEST:
             continue
         smooth = _smooth(run, fine)
-        if smooth.mean() >= 0.6 and looks_closed(run):
+        if smooth.sum() >= max(0.6 * len(smooth), _FEWEST - 2) and looks_closed(run):
             curves.append(Curve(range(seen[start], seen[stop - 1] + 1), closed=True))
         else:
             curves += [Curve(range(seen[start + a], seen[start + b] + 1)) for a, b in _stretches(smooth)]

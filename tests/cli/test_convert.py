@@ -1,0 +1,50 @@
+import numpy as np
+import pytest
+from click.testing import CliRunner
+
+import shapecov
+from shapecov.cli.convert import convert
+
+TPS = "LM=3\n1 2\n77 77\n5 9\nID=a\nLM=3\n2 2\n3 4\n5 7\nID=b\nLM=4\n1 1\nID=c\n"
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "in.tps").write_text(TPS)
+    return lambda line: CliRunner().invoke(convert, line.split())
+
+
+def test_the_reading_options_reach_the_output(run):
+    result = run("in.tps -o out.csv --format tps --curves 1-3:closed --missing 77 --skip-invalid")
+    shapes = shapecov.read("out.csv")
+    np.testing.assert_array_equal(shapes[0], [[1, 2], [np.nan, np.nan], [5, 9]])
+    assert shapecov.get_curves(shapes)[0].closed
+    assert result.stdout == ""
+    assert result.stderr.startswith("Read 2 specimens of 3 landmarks")
+    assert result.stderr.count("Warning: Skipped in.tps, line 11") == result.stderr.count("Skipped") == 1
+
+
+def test_several_specimens_for_slicer_go_in_a_folder(run, tmp_path):
+    assert "the folder out" in run("in.tps -o out --to fcsv --skip-invalid").stderr
+    assert sorted(path.name for path in (tmp_path / "out").iterdir()) == ["a.fcsv", "b.fcsv"]
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("in.tps -o out.csv", "LM=4 is followed by 1 row"),
+        ("in.tps -o in.tps --overwrite --skip-invalid", "is an input"),
+        ("in.tps -o sliders.csv --curves sliders.csv --overwrite --skip-invalid", "is an input"),
+        ("in.tps -o out.doc", "in that format"),
+    ],
+)
+def test_a_refusal_changes_no_file(run, tmp_path, line, message):
+    (tmp_path / "sliders.csv").write_text("1,2,3")
+    error = run(line).exception
+    assert isinstance(error, shapecov.ShapecovError)
+    assert message in str(error)
+    assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {
+        "in.tps": TPS,
+        "sliders.csv": "1,2,3",
+    }
