@@ -115,7 +115,9 @@ class Climb:
     def _tilt(self, point: Floats) -> Floats:
         """Return the slope of the sampled score, less the guide's."""
         scorer = self._scorer
-        posterior = scorer.posterior(self._values(point), _SLOPE_DRAWS)
+        # The folds' errors in the slope along m all have one sign, so that slope needs every draw.
+        draws = min(_SLOPE_DRAWS, scorer.draws) if "m" in self._fixed else scorer.draws
+        posterior = scorer.posterior(self._values(point), draws)
 
         def misfit(at: Floats) -> float:
             arguments = scorer.arguments(self._values(at))

@@ -35,7 +35,7 @@ def require_room(*, n: int, p: int, q: int, draws: int) -> None:
     rank = min(n - 1, p)
     size = sampled_rows(p, rank, q)
     entries = (size - rank // 2) * (rank + 1)
-    samples = 1 if size == p else 2
+    samples = 2 if size == p else 3
     numbers = (samples * draws + 12 * CHAINS) * entries + 5 * CHAINS * size**2 + n * (6 * draws + 12 * size)
     require_memory(
         8 * numbers,
@@ -89,7 +89,7 @@ class Sampler:
         """Return what the head misses of log Z(0; nu) - log Z(0; nu - 1), and each draw's influence on it."""
         if nu not in self._null_steps:
             null = self._null_draws
-            log_weights = [null.log_weights(null.a[None], to, columns=self.q > 1) for to in (nu, nu - 1)]
+            log_weights = [null.log_weights(null.a[None], to, by_row=self.q == 1) for to in (nu, nu - 1)]
             log_means, weights = average_weights(np.concatenate(log_weights))
             step = _null_step(nu, self.band.p, self.q) - (log_means[0] - log_means[1])
             self._null_steps[nu] = step, weights[1] - weights[0]
@@ -102,7 +102,7 @@ class Posterior:
     def __init__(self, sampler: Sampler, spectrum: Spectrum, alpha: float) -> None:
         self.sampler, self._band = sampler, sampler.band
         self._draws = sampler(spectrum.values / alpha)
-        self._columns = self._draws.needs_columns(spectrum.folds / alpha, sampler.nu - 1)
+        self._by_row = self._draws.rows_suffice(spectrum.folds / alpha, sampler.nu - 1)
 
     def share_kept(self, spectrum: Spectrum, alpha: float, nu: float) -> float:
         """Return the effective share of the draws under another prior's full posterior."""
@@ -136,7 +136,7 @@ class Posterior:
         return pointwise, weights, (whole_weights - weights).sum(axis=0)
 
     def _weigh(self, spectra: Floats, nu: float) -> tuple[Floats, Floats]:
-        return average_weights(self._draws.log_weights(spectra, nu, columns=self._columns))
+        return average_weights(self._draws.log_weights(spectra, nu, by_row=self._by_row))
 
     def _ratio_beyond_head(self, spectra: Floats, nu: float) -> Floats:
         p, q = self._band.p, self.sampler.q

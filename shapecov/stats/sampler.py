@@ -1,10 +1,12 @@
 """Hamiltonian Monte Carlo on the banded Cholesky factor of the whitened precision."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from shapecov._progress import track
 from shapecov._typing import Floats
-from shapecov.stats.bidiagonal import Response, response
+from shapecov.stats.bidiagonal import Response, full_response, response
 
 _WARM_UP = 30
 _ACCEPTANCE = 0.85
@@ -45,10 +47,47 @@ class Band:
         """Gather (k, size, size) matrices into (k, entries)."""
         return matrices.reshape(len(matrices), -1).take(self._flat, axis=1)
 
-    def by_row(self, blocks: Floats) -> Floats:
-        """Turn values (..., direction, block) into (..., row). The last block stands for all later ones."""
+    def typical(self, spectra: Floats, nu: float, q: int) -> "Typical":
+        """Predict the size of T under the posteriors with `spectra` (..., r), one direction at a time."""
+        path = full_response(nu, self.p, q) if self.size == self.p else head_response(nu, self.p, q)
+        edges = np.exp(path.log_edges(spectra))
+        edges = np.pad(edges, [(0, 0)] * spectra.ndim + [(1, 1)])
         block, direction = np.divmod(np.arange(self.size), self.rank)
-        return blocks[..., direction, np.minimum(block, blocks.shape[-1] - 1)]
+        # A band with more blocks than the path goes on as the path does before its end is felt.
+        block = np.minimum(block, head_depth(q) - 1)
+        left, diagonal, below = (edges[..., direction, 2 * block + shift] for shift in range(3))
+        pull = np.zeros_like(diagonal)
+        pull[..., : self.rank] = spectra
+        return Typical(self, nu, q, pull, diagonal, below, diagonal + left)
+
+
+@dataclass(frozen=True)
+class Typical:
+    """Along the last axis: a_j, and the typical T_jj^2, T_(j+r),j^2 and V_jj."""
+
+    band: Band
+    nu: float
+    q: int
+    pull: Floats
+    diagonal: Floats
+    below: Floats
+    row_sums: Floats
+
+    def squares(self) -> Floats:
+        """Return each entry's typical square, as (..., entries)."""
+        band = self.band
+        rows, columns = band.rows[band.positive :], band.columns[band.positive :]
+        across, down = self.row_sums[..., rows], (self.diagonal + self.below)[..., columns]
+        curvature = self.q * sum(across**k * down ** (self.q - 1 - k) for k in range(self.q))
+        last = self.below[..., : band.size - band.rank] / band.p
+        each = [self.diagonal / self.nu, last, 1 / (self.pull[..., rows] + curvature)]
+        return np.concatenate(each, axis=-1) * band.counts(self.nu)
+
+
+def outer_square(factors: Floats) -> Floats:
+    """Return T T' for a stack of matrices."""
+    # A contiguous transpose takes BLAS's general product, which beats its symmetric one at these sizes.
+    return factors @ np.ascontiguousarray(factors.mT)
 
 
 def head_depth(q: int) -> int:
@@ -66,12 +105,9 @@ class _Target:
 
     def __init__(self, band: Band, a: Floats, nu: float, q: int) -> None:
         self.band, self.q = band, q
-        self.a = np.pad(a, (0, band.size - band.rank))[band.rows]
-        counts = band.counts(nu)
-        edges = np.exp(head_response(nu, band.p, q).log_edges(a))
-        variance = band.by_row(edges[:, ::2])[band.rows] / nu
-        variance[band.size : band.positive] = band.by_row(edges[:, 1::2])[: band.size - band.rank] / band.p
-        self.scale = np.sqrt(variance * counts)
+        typical, counts = band.typical(a, nu, q), band.counts(nu)
+        self.a = typical.pull[band.rows]
+        self.scale = np.sqrt(typical.squares())
         self.counts = counts[: band.positive]
         # Positive entries move on the log scale, where few degrees of freedom give a steep upper tail.
         self.log_step = 1 / np.sqrt(2 * self.counts + 2)
@@ -89,9 +125,7 @@ class _Target:
         power = entries
         if self.q > 1:
             factor = self.band.dense(entries)
-            # A contiguous transpose takes BLAS's general product, which beats its symmetric one here.
-            precision = factor @ np.ascontiguousarray(factor.mT)
-            power = self.band.packed(np.linalg.matrix_power(precision, self.q - 1) @ factor)
+            power = self.band.packed(np.linalg.matrix_power(outer_square(factor), self.q - 1) @ factor)
         gradient = self.a * entries + power
         energy = np.vecdot(gradient, entries) / 2 - position[:, :positive] @ (self.counts * self.log_step)
         gradient += (self.q - 1) * power

@@ -37,7 +37,7 @@ class Scorer:
 
     def __init__(self, spectra: Spectra, *, q: int, exact: bool, draws: int, seed: int) -> None:
         self.spectra, self.q, self.exact = spectra, q, exact
-        self._draws, self._seed = draws, seed
+        self.draws, self._seed = draws, seed
         self._posterior: Posterior | None = None
 
     def arguments(self, values: Values) -> tuple[Spectrum, float, float]:
@@ -78,4 +78,4 @@ class Scorer:
         arguments = self.arguments(values)
         if self.exact:
             return exact_predictive(*arguments)
-        return sampled_predictive(self.posterior(values, self._draws).estimate(*arguments))
+        return sampled_predictive(self.posterior(values, self.draws).estimate(*arguments))
