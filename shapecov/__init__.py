@@ -8,17 +8,40 @@ __version__ = "0.1.0"
 # Names load on first use, so that `shapecov --help` does not wait for scipy and xarray.
 _HOMES = {
     "_errors": ["ShapecovError", "ShapecovWarning"],
-    "io": ["read", "write"],
-    "priors": ["BlockAR1", "CurveKernel", "Localisation", "Nugget", "Prior", "SpatialKernel"],
-    "shapes": ["Curve", "align", "from_array", "get_curves", "unalign"],
+    "io": ["read", "read_traces", "write"],
+    "priors": [
+        "Bending",
+        "BlockAR1",
+        "CurveKernel",
+        "CustomPsi",
+        "Localisation",
+        "Nugget",
+        "Prior",
+        "SpatialKernel",
+    ],
+    "shapes": ["Curve", "align", "from_array", "from_outlines", "get_curves", "simulate", "unalign"],
     "stats": ["PowerInverseWishart", "loo_predictive", "map_covariance"],
-    "model": ["Model", "evaluate", "fit", "load"],
+    "model": ["Model", "evaluate", "fit", "load", "screen"],
 }
 _SUBPACKAGES = ["plot", "stats"]
 
 __all__ = [name for names in _HOMES.values() for name in names]
 
-if not TYPE_CHECKING:
+if TYPE_CHECKING:
+    from shapecov import plot as plot
+    from shapecov import stats as stats
+    from shapecov._errors import ShapecovError as ShapecovError
+    from shapecov._errors import ShapecovWarning as ShapecovWarning
+    from shapecov.io import read as read
+    from shapecov.io import read_traces as read_traces
+    from shapecov.io import write as write
+    from shapecov.model import *  # noqa: F403
+    from shapecov.priors import *  # noqa: F403
+    from shapecov.shapes import *  # noqa: F403
+    from shapecov.stats import PowerInverseWishart as PowerInverseWishart
+    from shapecov.stats import loo_predictive as loo_predictive
+    from shapecov.stats import map_covariance as map_covariance
+else:
 
     def __getattr__(name: str) -> object:
         if name in _SUBPACKAGES:

@@ -3,6 +3,7 @@
 import sys
 import warnings
 from collections.abc import Iterable
+from itertools import compress
 from types import FrameType
 
 
@@ -21,6 +22,11 @@ def warn(message: str) -> None:
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] in ("shapecov", "contextlib"):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, ShapecovWarning, stacklevel=level)
+
+
+def culprits(names: Iterable[object], faulty: Iterable[object]) -> str:
+    """List the names whose flag is set."""
+    return listing(compress(names, faulty))
 
 
 def listing(items: Iterable[object], most: int = 8) -> str:

@@ -14,6 +14,7 @@ from shapecov.priors.template import Template
 
 # The variance of a landmark that alignment pins: as good as none, yet psi stays invertible.
 PINNED_VARIANCE = 1e-9
+RATIO_NAMES = ("axis_ratio", "axis_ratio_z")
 
 
 @dataclass(frozen=True, repr=False)
@@ -47,6 +48,8 @@ class BlockAR1(Part):
     axis_ratio: float | tuple[float, ...] | None = 1.0
     axis_correlation: float | None = 0.0
 
+    _family = "block AR(1)"
+
     def __post_init__(self) -> None:
         super().__post_init__()
         self._require_between("rho", -1, 1)
@@ -59,6 +62,13 @@ class BlockAR1(Part):
             self._require("axis_ratio", positive, "one or two positive numbers")
         else:
             self._require_between("axis_ratio")
+
+    def _parameters(self) -> dict[str, float]:
+        """The settings by name, leaving out those of the axes unless they differ."""
+        ratios = np.ravel(self.axis_ratio or 1).tolist()
+        axes = dict(zip(RATIO_NAMES, ratios, strict=False)) if ratios != [1] else {}
+        axes |= {"axis_correlation": self.axis_correlation} if self.axis_correlation else {}
+        return {"rho": float(self.rho or 0), "alpha": float(self.alpha or 1), **axes}
 
     def _variants(self, template: Template) -> Sequence[Part]:
         if self.floor or self.axis_ratio is None or self.axis_correlation is None:

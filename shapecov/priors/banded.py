@@ -42,7 +42,7 @@ class BandedCholesky:
     def root(self, rows: Floats) -> Floats:
         """Multiply rows (m, size) by L, so that their inner products become those under the matrix."""
         rows = rows[:, self._order]
-        product = rows * self._bands[0]
+        product: Floats = rows * self._bands[0]
         for lag, band in enumerate(self._bands[1:], 1):
             product[:, :-lag] += rows[:, lag:] * band[:-lag]
         return product

@@ -50,6 +50,11 @@ class Part(Prior):
     side: Side = "own"
 
     @property
+    @abstractmethod
+    def _family(self) -> str:
+        """What a summary calls parts of this kind."""
+
+    @property
     def parts(self) -> tuple["Part", ...]:
         """The terms of the sum: this one alone."""
         return (self,)
@@ -74,7 +79,9 @@ class Part(Prior):
     def _require_between(self, name: str, lower: float = 0, upper: float = np.inf) -> None:
         value = getattr(self, name)
         wanted = "a positive number" if upper == np.inf else f"strictly between {lower} and {upper}"
-        self._require(name, value is None or (isinstance(value, Real) and lower < value < upper), wanted)
+        self._require(
+            name, value is None or (isinstance(value, Real) and lower < float(value) < upper), wanted
+        )
 
     def _require_among(self, name: str, *choices: object) -> None:
         self._require(name, getattr(self, name) in choices, " or ".join(map(repr, choices)))

@@ -33,6 +33,8 @@ class Bending(Part):
     _: KW_ONLY
     stretch: bool = False
 
+    _family = "bending"
+
     def __post_init__(self) -> None:
         super().__post_init__()
         self._require_between("length")

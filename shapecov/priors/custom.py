@@ -29,6 +29,8 @@ class CustomPsi(Part):
     matrix: Floats
     alpha: float | None = None
 
+    _family = "your psi"
+
     def __post_init__(self) -> None:
         super().__post_init__()
         try:
@@ -44,13 +46,16 @@ class CustomPsi(Part):
         matrix.flags.writeable = False
         object.__setattr__(self, "matrix", matrix)
 
+    def _parameters(self) -> dict[str, float]:
+        return {"alpha": float(self.alpha or 1)}
+
     def _matrix(self, template: Template, landmarks: Ints) -> Floats:
         k, d = template.mean.shape
         free = np.setdiff1d(template.landmarks, template.pinned)
         for width in (d, 1):
             for covered in (template.landmarks, free):
                 if len(self.matrix) == len(covered) * width:
-                    whole = np.eye(k * width) * PINNED_VARIANCE * np.diag(self.matrix).mean()
+                    whole: Floats = np.eye(k * width) * PINNED_VARIANCE * np.diag(self.matrix).mean()
                     whole[np.ix_(*[coordinate_index(covered, width)] * 2)] = self.matrix
                     return whole[np.ix_(*[coordinate_index(landmarks, width)] * 2)]
         raise ShapecovError(

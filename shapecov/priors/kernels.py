@@ -30,6 +30,8 @@ class Nugget(Part):
     loose: bool = False
     side: Side = "own"
 
+    _family = "nugget"
+
     def _matrix(self, template: Template, landmarks: Ints) -> Floats:
         return np.diag(np.isin(landmarks, template.loose) | (not self.loose)).astype(float)
 
@@ -52,6 +54,8 @@ class SpatialKernel(Part):
     alpha: float | None = None
     _: KW_ONLY
     side: Side = "own"
+
+    _family = "spatial kernels"
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -90,6 +94,8 @@ class CurveKernel(Part):
     direction: Literal["any", "along", "across"] = "any"
     side: Side = "own"
 
+    _family = "curve kernels"
+
     def __post_init__(self) -> None:
         super().__post_init__()
         self._require_between("length")
@@ -115,7 +121,7 @@ def step_ladder(template: Template) -> list[float]:
 
 def steer(kernel: Floats, tangents: Floats, *, across: bool) -> Floats:
     """Turn a kernel (s, s) into the covariance (s * d, s * d) of moves along or across tangents (s, d)."""
-    s, d = tangents.shape
+    d = tangents.shape[1]
     if not across:
         loadings = tangents.reshape(-1, 1)
     elif d == 2:

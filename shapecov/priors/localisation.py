@@ -45,6 +45,12 @@ class Localisation(Part):
         length = self.length
         self._require("length", length is None or (isinstance(length, Real) and length >= 0), "0 or more")
 
+    @property
+    def _family(self) -> str:
+        if self.side != "own":
+            return "mirror images"
+        return "the sample" if self.length == np.inf else "the localised sample"
+
     def _variants(self, template: Template) -> Sequence[Part]:
         lengths = (3.0, 10.0) if self.on_curves else (0.0, 0.3, 1.0, np.inf)
         return [replace(self, length=length) for length in lengths] if self.length is None else [self]

@@ -32,6 +32,7 @@ class MarkovPsi:
         self._between_landmarks = part._precision(template)
         self._factor = BandedCholesky(self._between_landmarks)
         self._axes = (part.alpha or 1) * part._axes(template.mean.shape[1])
+        self._unmixing = np.asarray(np.linalg.inv(np.linalg.cholesky(self._axes)), dtype=float)
 
     @property
     def log_det(self) -> float:
@@ -50,7 +51,7 @@ class MarkovPsi:
 
     def whiten(self, rows: Floats) -> Floats:
         """Multiply rows (m, p) by a square root of the inverse."""
-        return self._join(self._factor.root(self._split(rows, np.linalg.inv(cholesky(self._axes)).T)))
+        return self._join(self._factor.root(self._split(rows, self._unmixing)))
 
     def _split(self, rows: Floats, mixing: Floats) -> Floats:
         """Mix the axes of rows (m, p), and give each axis a row of its own: (m * d, k)."""

@@ -3,5 +3,6 @@
 from shapecov.shapes.alignment import align, unalign
 from shapecov.shapes.curves import Curve
 from shapecov.shapes.layout import from_array, get_curves
+from shapecov.shapes.synthetic import simulate
 
-__all__ = ["Curve", "align", "from_array", "get_curves", "unalign"]
+__all__ = ["Curve", "align", "from_array", "get_curves", "simulate", "unalign"]

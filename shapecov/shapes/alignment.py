@@ -42,7 +42,7 @@ def align(
     """
     shapes = as_shapes(shapes)
     values = shapes.values
-    ends = find_ends(method, get_curves(shapes), *values.shape[1:], scale)
+    ends = find_ends(method, get_curves(shapes), values.shape[1], values.shape[2], scale)
     check_poses(values, get_ids(shapes), ends)
     if ends:
         if reflect or reference is not None:

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from shapecov._errors import ShapecovError, listing, warn
+from shapecov._errors import ShapecovError, culprits, listing, warn
 from shapecov._typing import Bools, Floats
 from shapecov.shapes.curves import Curve
 from shapecov.shapes.layout import flatten, unflatten
@@ -140,7 +140,7 @@ def check_poses(values: Floats, ids: Sequence[str], ends: tuple[int, int] | None
 
     def refuse(faulty: Bools, fault: str) -> None:
         if faulty.any():
-            raise ShapecovError(f"Specimen {listing(ids[i] for i in np.flatnonzero(faulty))}: {fault}")
+            raise ShapecovError(f"Specimen {culprits(ids, faulty)}: {fault}")
 
     d = values.shape[2]
     seen = whole_landmarks(values)

@@ -1,13 +1,13 @@
 """The xarray layout of shapes, and the one place that flattens them."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from shapecov._errors import ShapecovError, listing
+from shapecov._errors import ShapecovError, culprits, listing
 from shapecov._typing import Floats, Ints
 from shapecov.shapes.curves import Curve, decode_curves, encode_curves
 
@@ -73,8 +73,8 @@ def as_shapes(shapes: xr.DataArray | xr.Dataset | ArrayLike) -> xr.DataArray:
         shapes = from_array(shapes)
     if "specimen" not in shapes.dims:
         own = [name for name, value in shapes.coords.items() if value.ndim == 0 and name != "specimen"]
-        shapes = shapes.expand_dims("specimen")
-        shapes = shapes.assign_coords({name: shapes[name].variable.set_dims("specimen") for name in own})
+        along = {name: ("specimen", shapes[name].values[None]) for name in own}
+        shapes = shapes.expand_dims("specimen").assign_coords(along)
     if set(shapes.dims) != set(DIMS) or shapes.sizes["axis"] not in (2, 3) or not shapes.size:
         raise ShapecovError(
             f"Shapes need the dims {DIMS}, none empty, and 2 or 3 axes, but got {dict(shapes.sizes)}. "
@@ -93,8 +93,8 @@ def refuse_infinities(values: Floats, ids: Sequence[str]) -> None:
     """Name the specimens of `values` (n, k, d) that hold an infinity."""
     infinite = np.isinf(values)
     if infinite.any():
-        culprits = listing(ids[i] for i in np.flatnonzero(infinite.any(axis=(1, 2))))
-        raise ShapecovError(f"Infinite coordinates in specimen {culprits}. Mark missing values with NaN.")
+        names = culprits(ids, infinite.any(axis=(1, 2)))
+        raise ShapecovError(f"Infinite coordinates in specimen {names}. Mark missing values with NaN.")
 
 
 def get_curves(shapes: xr.DataArray | xr.Dataset) -> tuple[Curve, ...]:
@@ -111,6 +111,31 @@ def with_curves(shapes: xr.DataArray, curves: Sequence[Curve]) -> xr.DataArray:
 def get_ids(shapes: xr.DataArray | xr.Dataset) -> list[str]:
     """The specimen ids, as text."""
     return [str(name) for name in shapes["specimen"].values.tolist()]
+
+
+def get_groups(shapes: xr.DataArray, groups: str | ArrayLike | None) -> Ints:
+    """Number the specimens' groups from 0, given their labels or a coordinate that holds them."""
+    n = shapes.sizes["specimen"]
+    if groups is None:
+        return np.arange(n)
+    if isinstance(groups, str):
+        known = [str(name) for name, values in shapes.coords.items() if values.dims == ("specimen",)]
+        if groups not in known:
+            raise ShapecovError(
+                f"The specimens have no {groups!r} to group by. Choose among {listing(known)}."
+            )
+        groups = shapes[groups]
+    labels = _labels(np.ravel(groups), n, "groups", "specimens")
+    # A specimen without a label belongs with no other.
+    keys = [f"{place}" if label in ("", "nan", "None") else f"={label}" for place, label in enumerate(labels)]
+    return np.unique(keys, return_inverse=True)[1]
+
+
+def coordinates_of(labelled: xr.DataArray | xr.Dataset, *dims: str) -> dict[Hashable, xr.Variable]:
+    """Copies of the coordinates that lie along `dims` and no others."""
+    return {
+        name: each.variable.copy() for name, each in labelled.coords.items() if set(each.dims) <= set(dims)
+    }
 
 
 def flatten(values: Floats) -> Floats:

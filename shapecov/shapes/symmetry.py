@@ -41,7 +41,7 @@ class Mirror:
         return flatten(_reflect(unflatten(rows, len(self.normal))[..., self.partner, :], self.normal))
 
     def among(self, landmarks: Ints) -> "Mirror":
-        """This mirror on sorted `landmarks` that include their partners."""
+        """The same mirror on sorted `landmarks` that include their partners."""
         return Mirror(np.searchsorted(landmarks, self.partner[landmarks]), self.normal)
 
     def mismatch(self, shape: Floats) -> float:
@@ -69,7 +69,7 @@ def partners_from_pairs(pairs: ArrayLike, k: int) -> Ints:
 
 
 def find_mirror(shape: Floats) -> Mirror | None:
-    """The mirror under which a shape (k, d) is most nearly symmetric, if it is symmetric at all."""
+    """The mirror under which a shape (k, d) is most nearly symmetric, if any gives it two sides."""
     centred = (shape - shape.mean(axis=0)) / rms_radius(shape)
     tree = KDTree(centred)
     # The normal of a plane of symmetry is a principal axis.
@@ -77,7 +77,7 @@ def find_mirror(shape: Floats) -> Mirror | None:
     # A flat shape is its own mirror image, but has no left and right.
     sided = [mirror for mirror in mirrors if len(mirror.pairs) >= len(shape) / 4]
     best = min(sided, key=lambda mirror: mirror.mismatch(shape), default=None)
-    return best if best and best.mismatch(shape) < SYMMETRIC_WITHIN else None
+    return best and Mirror.of(shape, best.partner)
 
 
 def find_mirrored(values: Floats) -> Bools:

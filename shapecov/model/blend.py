@@ -1,0 +1,72 @@
+"""Weights for the parts of a prior, by the predictive density of held-out shapes.
+
+The covariance is linear in the weights, so this is the estimation of variance components. Newton steps in
+the log weights use the average information matrix, which takes no product of two large matrices.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from shapecov._typing import Floats
+from shapecov.model.sample import by_pattern
+from shapecov.model.trials import Trial, fixes_pose
+
+# Held-out shapes are scored as Student t, so that one odd specimen cannot set the weights.
+TAIL_DEGREES = 4.0
+# The precision of a normal prior on the log weights. It keeps parts in play that the data cannot tell apart.
+RIDGE = 0.3
+STEPS = 12
+_LONGEST_STEP = 2.0
+
+
+def blend(trials: Sequence[Trial]) -> Floats:
+    """The weight of each term of the trials. One that varies nothing gets none."""
+    sizes = np.mean([trial.variances for trial in trials], axis=0)
+    live = sizes > 1e-9 * np.mean([np.einsum("jaa->j", trial.terms) for trial in trials], axis=0)
+    start = np.where(live, 1 / np.where(live, sizes, 1), 0)
+    start *= _overall_scale(trials, start)
+    # The ridge acts on differences only: the overall scale is free.
+    ridge = RIDGE * (np.eye(live.sum()) - 1 / live.sum())
+    logs = np.zeros(len(sizes))
+    for _ in range(STEPS):
+        weights = start * np.exp(logs)
+        gradient, information = map(
+            sum, zip(*(_derivatives(trial, weights) for trial in trials), strict=True)
+        )
+        curvature = np.asarray(information)[np.ix_(live, live)] + ridge + 1e-3 * np.eye(len(ridge))
+        step = np.linalg.solve(curvature, np.asarray(gradient)[live] - ridge @ logs[live])
+        logs[live] += np.clip(step, -_LONGEST_STEP, _LONGEST_STEP)
+        if np.abs(step).max() < 0.05:
+            break
+    return np.asarray(start * np.exp(logs))
+
+
+def _overall_scale(trials: Sequence[Trial], weights: Floats) -> float:
+    ratios = [(trial.precision(weights).apply(trial.held) * trial.held).mean(axis=1) for trial in trials]
+    return float(np.mean(np.concatenate(ratios)))
+
+
+def _derivatives(trial: Trial, weights: Floats) -> tuple[Floats, Floats]:
+    """The gradient and the information of the trial's log density, in the log weights."""
+    precision, (parts, size, _), d = trial.precision(weights), trial.terms.shape, trial.shape.shape[1]
+    gradient, information, expected = np.zeros(parts), np.zeros((parts, parts)), np.zeros((size, size))
+    for missing, members in by_pattern(trial.missing):
+        matrix, degrees = precision.matrix, size - len(trial.pose) - d * missing.sum()
+        if missing.any():  # Score what was observed: estimated landmarks would pass for smooth data.
+            if not fixes_pose(trial.shape[~missing]):
+                continue
+            conditional = precision.hide(np.flatnonzero(missing))
+            coupling = matrix[np.repeat(missing, d)].T
+            matrix = matrix - conditional.solve(coupling) @ coupling.T
+        pulled = trial.held[members] @ matrix
+        trust = (TAIL_DEGREES + degrees) / (TAIL_DEGREES + (pulled * trial.held[members]).sum(axis=1))
+        pulled *= np.sqrt(trust)[:, None]
+        pushed = (pulled @ trial.terms.reshape(-1, size).T).reshape(-1, parts, size) * weights[:, None]
+        explained = (pushed @ pulled[..., None])[..., 0]
+        gradient += explained.sum(axis=0)
+        information += (pushed @ matrix @ pushed.mT).sum(axis=0)
+        information -= explained.T @ explained / (TAIL_DEGREES + degrees)
+        expected += len(members) * matrix
+    gradient -= weights * (trial.terms.reshape(parts, -1) @ expected.ravel())
+    return gradient / 2, information / 2

@@ -1,0 +1,129 @@
+"""Held-out training shapes, and the scale of uncertainty that they support."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+from scipy.special import chdtri
+
+from shapecov._typing import Bools, Floats, Ints
+from shapecov.model.estimate import Estimate, Estimator
+from shapecov.model.precision import mahalanobis
+from shapecov.model.sample import Sample, by_pattern
+from shapecov.model.trials import fixes_pose
+from shapecov.shapes.layout import coordinate_index, unflatten
+
+LEVEL = 0.95
+_HELD_OUT_AT_MOST = 200
+_PATTERNS_REMEMBERED = 4096
+GAMMA = 0.5
+
+
+@dataclass(frozen=True)
+class Fold:
+    """The estimate from all shapes but some, and how those lie under it."""
+
+    estimate: Estimate
+    mean: Floats  # (k, d)
+    members: Ints  # (m,)
+    residuals: Floats  # (m, p), from the fold's own mean
+
+    @cached_property
+    def pulled(self) -> Floats:
+        """The residuals times the precision."""
+        return self.estimate.precision.apply(self.residuals)
+
+
+def make_folds(sample: Sample, estimator: Estimator, *, everyone: bool) -> list[Fold]:
+    """Leave-one-out where that is cheap, and fewer folds where each costs a large factorisation.
+
+    Unless `everyone` must be held out, large problems hold out only some shapes, to train on the more.
+    """
+    n, p = sample.residuals.shape
+    count = 24 if p <= 200 or estimator.is_sparse else 10 if p <= 1000 else 4
+    count = min(count, 10) if n > 50 else count
+    most = None if everyone else min(_HELD_OUT_AT_MOST // count, max(n // 6, 3))
+    folds = []
+    for rows, held in sample.folds(count, most):
+        shift = rows.mean(axis=0)
+        mean = sample.mean + sample.frame.unflatten(shift)
+        folds.append(Fold(estimator.fit(rows), mean, held, sample.residuals[held] - shift))
+    return folds
+
+
+@dataclass(frozen=True)
+class Scale:
+    """What turns the model's covariance for one pattern of losses into a calibrated one."""
+
+    factor: float
+    usual_misfit: float
+
+    def of(self, misfits: Floats) -> Floats:
+        """The multiplier for shapes whose observed parts have these mean squared Mahalanobis distances."""
+        return self.factor * np.maximum(misfits / self.usual_misfit, 1) ** GAMMA
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """Hides a pattern in held-out training shapes, to see how far their completions really miss."""
+
+    sample: Sample
+    estimator: Estimator
+    _known: dict[bytes, Scale] = field(default_factory=dict, repr=False, compare=False)
+
+    @cached_property
+    def folds(self) -> list[Fold]:
+        """The folds that calibrate regions and measure the spread of modes."""
+        return make_folds(self.sample, self.estimator, everyone=False)
+
+    def scale(self, hidden: Bools) -> Scale:
+        """The scale for a pattern (k,) of hidden landmarks."""
+        key = np.packbits(hidden).tobytes()
+        scale = self._known.get(key) or self._measure(hidden)
+        if len(self._known) < _PATTERNS_REMEMBERED:
+            self._known[key] = scale
+        return scale
+
+    def _measure(self, hidden: Bools) -> Scale:
+        misfits, distances = self._replay(hidden)
+        if not len(misfits):  # No training shape can spare these landmarks.
+            return self.scale(np.zeros_like(hidden))
+        usual = max(float(np.median(misfits)), np.finfo(float).eps)
+        relative = (distances / Scale(1, usual).of(misfits)[:, None]).ravel()
+        relative = relative[~np.isnan(relative)]
+        if not relative.size or not relative.any():
+            return Scale(usual, usual)
+        # A quantile of few values covers less than its level. Landmarks of one shape count for little.
+        independent = np.sqrt(np.isfinite(distances).sum(axis=1)).sum()
+        level = min(LEVEL * (independent + 1) / independent, 1)
+        covered = level * independent / (independent + 1)
+        return Scale(
+            float(np.quantile(relative, level) / chdtri(self.sample.mean.shape[1], 1 - covered)), usual
+        )
+
+    def _replay(self, hidden: Bools) -> tuple[Floats, Floats]:
+        """For held-out shapes: the misfit (m,) of the rest, and the squared misses (m, k) where known."""
+        sample, d = self.sample, self.sample.mean.shape[1]
+        misfits, distances = [np.empty(0)], [np.empty((0, len(hidden)))]
+        for fold in self.folds:
+            for missing, members in by_pattern(sample.missing[fold.members]):
+                lost = np.flatnonzero(hidden | missing)
+                if missing.any() and not fixes_pose(np.delete(sample.mean, lost, axis=0)):
+                    continue
+                squares = (fold.pulled[members] * fold.residuals[members]).sum(axis=1)
+                distance = np.full((len(members), len(hidden)), np.nan)
+                if lost.size:
+                    conditional = fold.estimate.precision.hide(lost)
+                    pulled = fold.pulled[members][:, coordinate_index(lost, d)]
+                    misses = conditional.solve(pulled)
+                    squares -= (misses * pulled).sum(axis=1)
+                    distance[:, lost] = mahalanobis(unflatten(misses, d), conditional.blocks)
+                    distance[:, missing] = np.nan
+                misfits.append(mean_square(squares, sample.frame.dimension - d * len(lost)))
+                distances.append(distance)
+        return np.concatenate(misfits), np.concatenate(distances)
+
+
+def mean_square(squares: Floats, degrees: int) -> Floats:
+    """Squared Mahalanobis distances per degree of freedom. With none left, nothing misfits."""
+    return np.maximum(squares, 0) / degrees if degrees > 0 else np.zeros_like(squares)

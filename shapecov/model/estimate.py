@@ -1,0 +1,175 @@
+"""The MAP covariance of aligned residuals, under a fully specified prior."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from math import sqrt
+
+import numpy as np
+
+from shapecov._typing import Floats
+from shapecov.model.precision import (
+    DensePrecision,
+    Precision,
+    SparseBase,
+    SparsePrecision,
+    pose_downdate,
+    pose_free_inverse,
+)
+from shapecov.priors.base import Part
+from shapecov.priors.localisation import Localisation
+from shapecov.priors.psi import DensePsi, Localiser, MarkovPsi, Psi, build_psi
+from shapecov.priors.template import Template
+from shapecov.shapes.frame import Frame
+from shapecov.stats.map import map_eigenvalues, posterior_weight
+
+# Up to this many coordinates, dense algebra outruns sparse even for block AR(1).
+DENSE_UP_TO = 500
+
+
+@dataclass(frozen=True)
+class Estimator:
+    """A prior and its q and m, ready to turn any residuals into a covariance."""
+
+    parts: Sequence[Part]
+    template: Template
+    frame: Frame
+    q: int
+    m: float
+
+    def fit(self, rows: Floats) -> "Estimate":
+        """The MAP from residuals (n, p), about their own mean."""
+        centred = rows - rows.mean(axis=0)
+        return _LocalisedMAP(self, centred) if self.localiser else _LowRankMAP(self, centred)
+
+    @cached_property
+    def psi(self) -> Psi:
+        """The prior's matrix."""
+        return build_psi(self.parts, self.template)
+
+    @cached_property
+    def localiser(self) -> Localiser | None:
+        """What replaces the plain scatter, if anything."""
+        parts = [part for part in self.parts if isinstance(part, Localisation)]
+        total = sum(part.alpha or 1 for part in parts)
+        shares = [part._weighted((part.alpha or 1) / total) for part in parts]
+        return Localiser(shares, self.template, self.template.landmarks) if parts else None
+
+    @cached_property
+    def dense_psi(self) -> Floats:
+        """The prior's matrix, written out: (p, p)."""
+        psi = self.psi
+        return psi.matrix if isinstance(psi, DensePsi) else psi.apply(np.eye(self.template.mean.size))
+
+    @cached_property
+    def prior_precision(self) -> DensePrecision | SparsePrecision:
+        """The inverse of psi, blind to the pose."""
+        psi, pose, d = self.psi, self.frame.pose_basis, self.template.mean.shape[1]
+        if isinstance(psi, DensePsi):
+            return DensePrecision(pose_free_inverse(psi.matrix.copy(), pose), d)
+        downdate = pose_downdate(pose, (psi.inverse @ pose.T).T)
+        if self.is_sparse:
+            return SparsePrecision(SparseBase(psi.inverse, d), downdate, 1)
+        return DensePrecision(psi.inverse.toarray() - downdate.T @ downdate, d)
+
+    @property
+    def is_sparse(self) -> bool:
+        """Whether its estimates do without p x p matrices."""
+        return (
+            isinstance(self.psi, MarkovPsi) and not self.localiser and self.template.mean.size > DENSE_UP_TO
+        )
+
+
+class _LowRankMAP:
+    """``floor * psi`` plus a matrix of the scatter's rank."""
+
+    def __init__(self, estimator: Estimator, rows: Floats) -> None:
+        self.estimator = estimator
+        n, p = rows.shape
+        rows = with_mirror_images(rows, estimator.template)
+        if len(rows) > p:
+            rows = np.asarray(np.linalg.qr(rows, mode="r"), dtype=float)
+        white = whiten(rows, estimator.psi, estimator.frame)[0]
+        scatter, mixing = np.linalg.eigh(white @ white.T)
+        kept = scatter > 1e-14 * scatter[-1]
+        mapped = map_eigenvalues(
+            [0, *scatter[kept]], n=n, p=estimator.frame.dimension, q=estimator.q, m=estimator.m
+        )
+        self._floor, self._mapped = float(mapped[0]), mapped[1:]
+        self._excess = np.maximum(self._mapped - self._floor, 0)
+        # Unit vectors of the whitened scatter, coloured again.
+        self._directions = (mixing[:, kept] / np.sqrt(scatter[kept])).T @ rows
+
+    def apply(self, rows: Floats) -> Floats:
+        """Multiply rows (m, p) by the covariance of aligned shapes."""
+        frame = self.estimator.frame
+        rows = frame.remove_pose_adjoint(rows)
+        learnt = (rows @ self._directions.T * self._excess) @ self._directions
+        return frame.remove_pose(self._floor * self.estimator.psi.apply(rows) + learnt)
+
+    def project(self, rows: Floats, prior: Floats) -> Floats:
+        """The covariance (m, m) of pose-free functionals (m, p), whose covariance under psi is `prior`."""
+        loadings = rows @ self._directions.T
+        return np.asarray(self._floor * prior + loadings * self._excess @ loadings.T)
+
+    @cached_property
+    def precision(self) -> Precision:
+        """Its inverse, blind to the pose."""
+        prior = self.estimator.prior_precision
+        downdate = np.sqrt(self._excess / self._mapped)[:, None] * prior.apply(self._directions)
+        if isinstance(prior, DensePrecision):
+            return DensePrecision((prior.matrix - downdate.T @ downdate) / self._floor, prior.d)
+        return SparsePrecision(prior.base, np.concatenate([prior.downdate, downdate]), self._floor)
+
+
+@dataclass(frozen=True)
+class _LocalisedMAP:
+    """``(psi + localised scatter) / N``, the MAP for q = 1."""
+
+    estimator: Estimator
+    _rows: Floats
+
+    def _build(self) -> Floats:
+        estimator = self.estimator
+        assert estimator.localiser
+        total = estimator.dense_psi.copy()
+        estimator.localiser.add_scatter(total, self._rows)
+        total /= posterior_weight(n=len(self._rows), p=estimator.frame.dimension, q=1, m=estimator.m)
+        return total
+
+    @cached_property
+    def _matrix(self) -> Floats:
+        return self._build()
+
+    def apply(self, rows: Floats) -> Floats:
+        """Multiply rows (m, p) by the covariance of aligned shapes."""
+        frame = self.estimator.frame
+        return frame.remove_pose(frame.remove_pose_adjoint(rows) @ self._matrix)
+
+    def project(self, rows: Floats, prior: Floats) -> Floats:
+        """The covariance (m, m) of pose-free functionals (m, p)."""
+        return rows @ self._build() @ rows.T
+
+    @cached_property
+    def precision(self) -> Precision:
+        """Its inverse, blind to the pose."""
+        frame = self.estimator.frame
+        return DensePrecision(pose_free_inverse(self._build(), frame.pose_basis), frame.reference.shape[1])
+
+
+Estimate = _LowRankMAP | _LocalisedMAP
+
+
+def whiten(rows: Floats, psi: Psi, frame: Frame) -> tuple[Floats, float]:
+    """Whiten rows (n, p) with the pose projected out, and give log|psi| on the space that is left."""
+    white = psi.whiten(np.concatenate([frame.pose_basis, rows]))
+    pose, triangle = np.linalg.qr(white[: len(frame.pose_basis)].T)
+    white = white[len(frame.pose_basis) :]
+    return white - white @ pose @ pose.T, psi.log_det + 2 * np.log(np.abs(np.diag(triangle))).sum()
+
+
+def with_mirror_images(rows: Floats, template: Template) -> Floats:
+    """Rows whose scatter is the mean of that of `rows` (n, p) and that of their mirror images."""
+    if not template.mirror:
+        return rows
+    return np.concatenate([rows, template.mirror.apply(rows)]) / sqrt(2)

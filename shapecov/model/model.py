@@ -1,0 +1,332 @@
+"""The fitted shape model, where arrays get their labels."""
+
+from functools import cached_property, partial
+from typing import NoReturn
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from shapecov._errors import ShapecovError
+from shapecov._memory import require_memory
+from shapecov._threads import threads_for
+from shapecov._typing import Floats, PathLike, Seed
+from shapecov.model import storage
+from shapecov.model.calibration import Calibration
+from shapecov.model.completion import Completer
+from shapecov.model.estimate import Estimate, Estimator
+from shapecov.model.incoming import Reception, as_noise, over_specimens
+from shapecov.model.modes import Modes, find_modes
+from shapecov.model.sample import Sample
+from shapecov.model.selection import Selection
+from shapecov.priors.template import Template
+from shapecov.shapes.curves import Curve
+from shapecov.shapes.layout import DIMS, as_shapes, coordinates_of
+from shapecov.stats.checks import finite_array, generator, whole_number
+
+_MODES_BY_DEFAULT = 10
+_MODES_SAMPLED = 50
+
+
+class Model:
+    """A statistical shape model. It comes from `fit` or `load`, and never changes.
+
+    Attributes
+    ----------
+    selection : Selection
+        The prior, and how it was chosen.
+    """
+
+    selection: Selection
+    _labels: xr.Dataset
+    _sample: Sample
+    _template: Template
+    _reflect: bool
+    _modes: dict[int, Modes]
+
+    def __init__(
+        self,
+        labels: xr.DataArray | xr.Dataset,
+        sample: Sample,
+        template: Template,
+        selection: Selection,
+        reflect: bool,
+    ) -> None:
+        coordinates = xr.Dataset(coords=coordinates_of(labels, *DIMS), attrs=labels.attrs).copy(deep=True)
+        vars(self).update(selection=selection, _labels=coordinates, _sample=sample, _template=template)
+        vars(self).update(_reflect=reflect, _modes={})
+        self._estimator.psi  # noqa: B018  A prior that does not suit the shapes must fail now.
+
+    def __setattr__(self, name: str, value: object) -> NoReturn:
+        raise AttributeError("A model never changes. Fit another.")
+
+    def __repr__(self) -> str:
+        (n, k, d), frame = self._sample.aligned.shape, self._sample.frame
+        alignment = (
+            "by their end points" if frame.ends else "by Procrustes" + " without scaling" * (not frame.scale)
+        )
+        return (
+            f"Shape model of {n} specimens with {k} landmarks in {d}D, aligned {alignment}\n{self.selection}"
+        )
+
+    @property
+    def mean(self) -> xr.DataArray:
+        """The mean shape, with dims (landmark, axis), in the aligned frame."""
+        return self._label(self._sample.mean.copy(), "landmark", "axis")
+
+    @property
+    def aligned(self) -> xr.DataArray:
+        """The training shapes in the aligned frame. What they lacked is NaN."""
+        return self._label(np.where(self._sample.missing[..., None], np.nan, self._sample.aligned), *DIMS)
+
+    @property
+    def curves(self) -> tuple[Curve, ...]:
+        """The curves of the training shapes."""
+        return self._template.curves
+
+    @property
+    def pairs(self) -> list[tuple[int, int]] | None:
+        """The left-right pairs in use, counted from 0."""
+        return self._template.mirror.pairs if self._template.mirror else None
+
+    def covariance(self) -> Floats:
+        """The MAP covariance of aligned shapes.
+
+        Returns
+        -------
+        numpy.ndarray, shape (k * d, k * d)
+            Ordered x0, y0, x1, y1 and so on, and singular along the pose. It understates how much shapes
+            vary: take that from the ``spread`` of `modes`, or from the regions of `complete`.
+        """
+        p = self._sample.mean.size
+        require_memory(40.0 * p**2, f"A covariance of {p:,} x {p:,}", "Use modes(), which does without it.")
+        matrix = self._estimate.apply(np.eye(p))
+        return (matrix + matrix.T) / 2
+
+    def modes(self, count: int | None = None) -> xr.Dataset:
+        """The leading modes of variation.
+
+        Parameters
+        ----------
+        count : int, optional
+            How many. The default is 10, or all if there are fewer. It may exceed the number of specimens.
+
+        Returns
+        -------
+        xarray.Dataset
+            ``direction`` (mode, landmark, axis), of unit length; the MAP's ``eigenvalue`` (mode); the
+            ``spread`` (mode), which is the standard deviation of left-out shapes along the mode; its
+            ``share`` (mode) of their variance; and the ``score`` (specimen, mode) of each training shape.
+            Modes count from 0.
+        """
+        modes = self._find_modes(count)
+        variables = {
+            "direction": (("mode", "landmark", "axis"), self._sample.frame.unflatten(modes.directions)),
+            "eigenvalue": ("mode", modes.eigenvalues),
+            "spread": ("mode", modes.spreads),
+            "share": ("mode", modes.spreads**2 / modes.total_variance),
+            "score": (("specimen", "mode"), self._sample.residuals @ modes.directions.T),
+        }
+        return (
+            self._labels.assign(variables).assign_coords(mode=np.arange(len(modes.spreads))).copy(deep=True)
+        )
+
+    def project(self, shapes: xr.DataArray, modes: int | None = None) -> xr.DataArray:
+        """The scores of shapes on the first `modes` modes.
+
+        Parameters
+        ----------
+        shapes : xarray.DataArray, dims (specimen, landmark, axis)
+            In any pose. Incomplete shapes are completed first, and dask-backed ones stay lazy.
+        modes : int, optional
+            As `count` in `modes`.
+
+        Returns
+        -------
+        xarray.DataArray, dims (specimen, mode)
+        """
+        shapes, directions = as_shapes(shapes), self._find_modes(modes).directions
+        project = partial(self._receive(shapes).project, directions=directions)
+        (scores,) = over_specimens(project, shapes, [], [{"mode": len(directions)}])
+        return scores.assign_coords(mode=np.arange(len(directions))).rename("score")
+
+    def back_project(self, scores: ArrayLike) -> xr.DataArray:
+        """The aligned shapes that have these scores.
+
+        Parameters
+        ----------
+        scores : array_like, shape (n, modes) or (modes,)
+            On the leading modes. A DataArray from `project` keeps its ids, and may hold any of the modes.
+
+        Returns
+        -------
+        xarray.DataArray, dims (specimen, landmark, axis)
+        """
+        labelled = isinstance(scores, xr.DataArray) and "mode" in scores.dims
+        scores = xr.DataArray(scores).transpose(..., "mode") if labelled else scores
+        table = np.atleast_2d(finite_array(scores, "scores"))
+        if table.ndim != 2 or not table.size:
+            raise ShapecovError(f"Scores need the layout (specimens, modes), but got {table.shape}.")
+        numbers = xr.DataArray(scores)["mode"].values if labelled else np.arange(table.shape[1])
+        shapes = self._displaced(table @ self._find_modes(numbers.max() + 1).directions[numbers])
+        return shapes.assign_coords(coordinates_of(xr.DataArray(scores), "specimen")) if labelled else shapes
+
+    def along_mode(self, mode: int, spreads: ArrayLike = (-2, 0, 2)) -> xr.DataArray:
+        """Aligned shapes along one mode.
+
+        Parameters
+        ----------
+        mode : int
+            Counted from 0.
+        spreads : array_like, shape (n,)
+            How far from the mean, in multiples of the mode's spread.
+
+        Returns
+        -------
+        xarray.DataArray, dims (specimen, landmark, axis)
+            With `spreads` as a coordinate.
+        """
+        mode, steps = whole_number(mode, "mode", 0), finite_array(spreads, "spreads").ravel()
+        modes = self._find_modes(mode + 1)
+        shapes = self._displaced(np.outer(steps * modes.spreads[mode], modes.directions[mode]))
+        return shapes.assign_coords(spreads=("specimen", steps))
+
+    def sample(self, count: int = 1, *, modes: int | None = None, seed: Seed = 0) -> xr.DataArray:
+        """Draw synthetic shapes, in the aligned frame.
+
+        Parameters
+        ----------
+        count : int
+            How many.
+        modes : int, optional
+            How many modes vary, each by its spread. The default is 50, or all if there are fewer.
+        seed : int or numpy.random.Generator
+
+        Returns
+        -------
+        xarray.DataArray, dims (specimen, landmark, axis)
+        """
+        count = whole_number(count, "count")
+        found = self._find_modes(
+            min(_MODES_SAMPLED, self._sample.frame.dimension) if modes is None else modes
+        )
+        scores = generator(seed).standard_normal((count, len(found.spreads))) * found.spreads
+        names = [f"synthetic_{number}" for number in range(1, count + 1)]
+        return self._displaced(scores @ found.directions).assign_coords(specimen=names)
+
+    def complete(
+        self, shapes: xr.DataArray, *, noise: ArrayLike | None = None, draws: int = 0, seed: Seed = 0
+    ) -> xr.Dataset:
+        """Predict missing coordinates, with calibrated uncertainty, in each specimen's own frame and units.
+
+        Parameters
+        ----------
+        shapes : xarray.DataArray, dims (specimen, landmark, axis)
+            NaN is missing. Dask-backed shapes stay lazy.
+        noise : float or array_like of shape (k,) or (n, k), optional
+            The standard deviation of each observed coordinate, in the data's units. With it, observed
+            landmarks are smoothed. Without it they come back bit for bit.
+        draws : int
+            How many plausible completions to draw for each specimen.
+        seed : int or numpy.random.Generator
+            For the draws.
+
+        Returns
+        -------
+        xarray.Dataset
+            ``position`` and ``observed`` (specimen, landmark, axis); ``covariance`` (specimen, landmark,
+            axis, axis2); ``misfit`` (specimen), which is about 1 when the observed part is as ordinary as
+            a training shape; and, if asked for, ``draws`` (draw, specimen, landmark, axis).
+        """
+        shapes, draws = as_shapes(shapes), whole_number(draws, "draws", 0)
+        reception, (n, k, d) = self._receive(shapes), shapes.shape
+        if shapes.chunks is None:
+            require_memory(
+                16.0 * draws * n * k * d, f"Making {draws:,} draws of each shape", "Ask for fewer."
+            )
+        seeds = xr.DataArray(generator(seed).integers(2**63, size=n), dims="specimen")
+        layouts = [{"landmark": k, "axis": d}, {"landmark": k, "axis": d, "axis2": d}, {}]
+        layouts += [{"draw": draws, "landmark": k, "axis": d}] * bool(draws)
+        position, covariance, misfit, *drawn = over_specimens(
+            partial(reception.complete, draws=draws), shapes, [as_noise(noise, shapes), seeds], layouts
+        )
+        variables = {
+            "position": position,
+            "covariance": covariance,
+            "observed": shapes.notnull(),
+            "misfit": misfit,
+        }
+        if draws:
+            variables["draws"] = drawn[0].transpose("draw", ...)
+        done = xr.Dataset(variables, attrs=shapes.attrs).assign_coords(axis2=shapes["axis"].values)
+        done["position"].attrs.update(shapes.attrs)
+        return done
+
+    def save(self, path: PathLike, *, overwrite: bool = False) -> None:
+        """Write the model as netCDF, for `load`. The file holds the aligned training shapes and their ids.
+
+        Parameters
+        ----------
+        path : path
+        overwrite : bool
+            Whether to replace an existing file. A file that the shapes were read from is never replaced.
+        """
+        stored = storage.Stored(self._labels, self._sample, self._template, self.selection, self._reflect)
+        storage.save(stored, path, overwrite)
+
+    @cached_property
+    def _estimator(self) -> Estimator:
+        chosen = self.selection
+        return Estimator(chosen.prior.parts, self._template, self._sample.frame, chosen.q, chosen.m)
+
+    @cached_property
+    def _estimate(self) -> Estimate:
+        return self._estimator.fit(self._sample.residuals)
+
+    @cached_property
+    def _calibration(self) -> Calibration:
+        return Calibration(self._sample, self._estimator)
+
+    def _receive(self, shapes: xr.DataArray) -> Reception:
+        with threads_for(self._sample.mean.size):
+            completer = Completer(self._sample.frame, self._sample.mean, self._estimate.precision)
+        return Reception.of(shapes, self._labels, completer, self._calibration, self._reflect)
+
+    def _find_modes(self, count: int | None) -> Modes:
+        most = self._sample.frame.dimension
+        count = min(_MODES_BY_DEFAULT, most) if count is None else whole_number(count, "The number of modes")
+        if count > most:
+            raise ShapecovError(f"These shapes have {most} modes, not {count}. Ask for fewer.")
+        # Finding them ten at a time lets nearby requests share the work, and agree exactly.
+        batch = min(-(-count // _MODES_BY_DEFAULT) * _MODES_BY_DEFAULT, most)
+        if batch not in self._modes:
+            with threads_for(0 if self._estimator.is_sparse else self._sample.mean.size):
+                self._modes[batch] = find_modes(self._estimate, self._sample, self._calibration.folds, batch)
+        return self._modes[batch].first(count)
+
+    def _label(self, values: Floats, *dims: str) -> xr.DataArray:
+        return xr.DataArray(values, coordinates_of(self._labels, *dims), dims, "position", self._labels.attrs)
+
+    def _displaced(self, rows: Floats) -> xr.DataArray:
+        """New aligned shapes, from residuals (n, p)."""
+        values = self._sample.mean + self._sample.frame.unflatten(rows)
+        coordinates = coordinates_of(self._labels, "landmark", "axis") | {
+            "specimen": np.arange(len(rows)).astype(str)
+        }
+        orientation = {name: value for name, value in self._labels.attrs.items() if name == "y_down"}
+        return xr.DataArray(values, coordinates, DIMS, "position", orientation)
+
+
+def load(path: PathLike) -> Model:
+    """Open a model that `Model.save` wrote, in this or any earlier release.
+
+    Parameters
+    ----------
+    path : path
+
+    Returns
+    -------
+    Model
+    """
+    with storage.refusing_damage(path):
+        return Model(*storage.load(path))

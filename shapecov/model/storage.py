@@ -1,0 +1,190 @@
+"""Models on disk: a flat netCDF file, with the settings in one JSON attribute.
+
+A file holds the aligned training shapes and the fully specified prior, from which the estimate follows.
+So the matrix that a stored part stands for must never change: a new behaviour is a new field or part.
+"""
+
+import hashlib
+import io
+import json
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import fields
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+import shapecov
+from shapecov import priors
+from shapecov._errors import ShapecovError
+from shapecov._files import atomic_write
+from shapecov._typing import Floats, PathLike
+from shapecov.io import source_files
+from shapecov.model.sample import Sample
+from shapecov.model.selection import Selection
+from shapecov.priors.base import Part, add_up
+from shapecov.priors.template import Template
+from shapecov.shapes.frame import Frame
+from shapecov.shapes.layout import get_curves
+from shapecov.shapes.symmetry import Mirror
+from shapecov.stats.predictive import Predictive
+
+FORMAT_VERSION = 1
+_ATTRIBUTE = "shapecov"
+_PARTS = {name: getattr(priors, name) for name in priors.__all__ if name != "Prior"}
+
+Json = dict[str, Any]
+
+
+class Stored(NamedTuple):
+    """Everything that makes a model."""
+
+    labels: xr.Dataset
+    sample: Sample
+    template: Template
+    selection: Selection
+    reflect: bool
+
+
+def save(model: Stored, path: PathLike, overwrite: bool) -> None:
+    """Write a model, atomically."""
+    sample, mirror, chosen = model.sample, model.template.mirror, model.selection
+    arrays: dict[str, Floats] = {
+        "aligned": sample.aligned,
+        "reference": sample.frame.reference,
+        "missing": sample.missing.astype(float),
+    }
+    settings = {
+        "format_version": FORMAT_VERSION,
+        "written_by": shapecov.__version__,
+        "scale": bool(sample.frame.scale),
+        "ends": sample.frame.ends,
+        "reflect": bool(model.reflect),
+        "groups": sample.groups,
+        "partner": mirror and mirror.partner,
+        "labels": _dump_labelled(model.labels),
+        "parts": [_dump_part(part, f"matrix{i}", arrays) for i, part in enumerate(chosen.prior.parts)],
+        "q": chosen.q,
+        "m": chosen.m,
+        "predictive": chosen.predictive
+        and {f.name: getattr(chosen.predictive, f.name) for f in fields(Predictive)},
+        "surface": None if chosen.surface is None else _dump_labelled(chosen.surface),
+        "candidates": None if chosen.candidates is None else chosen.candidates.to_dict("tight"),
+        "notes": chosen.notes,
+        "warnings": chosen.warnings,
+    }
+    text = json.dumps(settings, default=_plain)
+    dataset = xr.Dataset({name: (_dims(name, array.ndim), array) for name, array in arrays.items()})
+    dataset.attrs = {_ATTRIBUTE: text, "checksum": _checksum(text, arrays)}
+    with atomic_write(path, overwrite=overwrite, inputs=source_files(model.labels)) as scratch:
+        dataset.to_netcdf(scratch, engine="scipy")
+
+
+def load(path: PathLike) -> Stored:
+    """Read a model. Call it under `refusing_damage`."""
+    dataset = xr.load_dataset(io.BytesIO(Path(path).expanduser().read_bytes()), engine="scipy")
+    settings = json.loads(dataset.attrs[_ATTRIBUTE])
+    if settings["format_version"] > FORMAT_VERSION:
+        raise _Newer(
+            f"{path} has model format {settings['format_version']}, and this shapecov reads up to "
+            f"{FORMAT_VERSION}. Upgrade shapecov."
+        )
+    arrays = {str(name): np.asarray(array, dtype=float) for name, array in dataset.data_vars.items()}
+    if dataset.attrs["checksum"] != _checksum(dataset.attrs[_ATTRIBUTE], arrays):
+        raise ValueError("checksum")
+    labels, ends = _load_labelled(settings["labels"]), settings["ends"] and tuple(settings["ends"])
+    frame = Frame(arrays["reference"], settings["scale"], ends)
+    sample = Sample(frame, arrays["aligned"], arrays["missing"] > 0, np.array(settings["groups"]))
+    mirror = settings["partner"] and Mirror.of(sample.mean, np.array(settings["partner"]))
+    template = Template(sample.mean, get_curves(labels), mirror, ends or ())
+    return Stored(labels, sample, template, _load_selection(settings, arrays), settings["reflect"])
+
+
+@contextmanager
+def refusing_damage(path: PathLike) -> Iterator[None]:
+    """Turn whatever a missing, foreign or damaged file raises into one clear error."""
+    try:
+        yield
+    except _Newer:
+        raise
+    except OSError as error:
+        raise ShapecovError(f"Cannot open {path}: {error.strerror or error}. Check the name.") from error
+    except Exception as error:  # The netCDF parser has no error of its own.
+        raise ShapecovError(
+            f"{path} is damaged, or is not a shapecov model. Restore it, or fit and save the model again."
+        ) from error
+
+
+class _Newer(ShapecovError):
+    """A file from a later release."""
+
+
+def _load_selection(settings: Json, arrays: dict[str, Floats]) -> Selection:
+    predictive, surface, candidates = (settings[name] for name in ("predictive", "surface", "candidates"))
+    if predictive:
+        predictive = predictive | {
+            name: np.array(predictive[name]) for name in ("pointwise", "ess", "pareto_k")
+        }
+    return Selection(
+        add_up([_load_part(entry, arrays) for entry in settings["parts"]]),
+        settings["q"],
+        settings["m"],
+        predictive and Predictive(**predictive),
+        surface and _load_labelled(surface),
+        candidates and pd.DataFrame.from_dict(candidates, "tight"),
+        tuple(settings["notes"]),
+        tuple(settings["warnings"]),
+    )
+
+
+def _dump_part(part: Part, name: str, arrays: dict[str, Floats]) -> Json:
+    entry: Json = {"kind": type(part).__name__} | {
+        field.name: getattr(part, field.name) for field in fields(part)
+    }
+    if _PARTS.get(entry["kind"]) is not type(part):
+        raise ShapecovError(f"Cannot save {part!r}, which is no prior of shapecov's. Use CustomPsi instead.")
+    if "matrix" in entry:
+        arrays[name], entry["matrix"] = np.asarray(entry["matrix"]), name
+    return entry
+
+
+def _load_part(entry: Json, arrays: dict[str, Floats]) -> Part:
+    values: Json = entry | ({"matrix": arrays[entry["matrix"]]} if "matrix" in entry else {})
+    part: Part = _PARTS[values.pop("kind")](**values)
+    return part
+
+
+def _dump_labelled(dataset: xr.Dataset) -> Json:
+    """Labels go in the JSON, where any name and any text is safe."""
+    described = dataset.to_dict(data="array")
+    for entry in (*described["coords"].values(), *described["data_vars"].values()):
+        values = np.asarray(entry["data"])
+        entry["data"] = values.astype(str) if values.dtype.kind in "MS" else values
+        entry["dtype"] = values.dtype.str
+    return described
+
+
+def _load_labelled(described: Json) -> xr.Dataset:
+    for entry in (*described["coords"].values(), *described["data_vars"].values()):
+        entry["data"] = np.array(entry["data"], dtype=entry["dtype"])
+    return xr.Dataset.from_dict(described)
+
+
+def _plain(value: object) -> object:
+    return value.tolist() if isinstance(value, np.ndarray | np.generic) else str(value)
+
+
+def _dims(name: str, count: int) -> tuple[str, ...]:
+    if name.startswith("matrix"):
+        return f"{name}_row", f"{name}_column"
+    return ("specimen", "landmark") if name == "missing" else ("specimen", "landmark", "axis")[-count:]
+
+
+def _checksum(text: str, arrays: dict[str, Floats]) -> str:
+    digest = hashlib.sha256(text.encode())
+    for name in sorted(arrays):
+        digest.update(arrays[name].astype("<f8").tobytes())
+    return digest.hexdigest()
