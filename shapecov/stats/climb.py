@@ -8,7 +8,7 @@ the sampled score itself is level, so the guide's errors cost time but do not mo
 from collections.abc import Callable, Mapping
 
 import numpy as np
-from scipy.optimize import minimize, minimize_scalar
+from scipy.optimize import Bounds, minimize, minimize_scalar
 
 from shapecov._progress import track
 from shapecov._typing import Floats
@@ -36,7 +36,8 @@ class Climb:
     def run(self) -> tuple[dict[str, float], list[str]]:
         """Return the best values, and sentences of doubt about them."""
         start = np.append(self._space.start, 0.0)
-        point, doubts = self._maximise(start, np.zeros_like(start), reach=np.inf), []
+        point = self._maximise(start, np.zeros_like(start), reach=np.inf)
+        doubts: list[str] = []
         if self._scorer.q > 1 and (len(self._space.start) or not self._pinned_alpha):
             point, doubts = self._refine(point)
         return self._values(point), doubts + self._doubts_about_bounds(point)
@@ -101,11 +102,16 @@ class Climb:
         def depth(coordinates: Floats) -> tuple[float, Floats]:
             point = self._best_alpha(coordinates, tilt[-1], trusted[-1])
             slope = _slope(self._guide, point, self._steps(point)[:-1]) + tilt[:-1]
-            return (origin - self._guide(point) - tilt @ point) / unit, -slope / unit
+            return float(origin - self._guide(point) - tilt @ point) / unit, -slope / unit
 
-        box = np.clip(trusted[:-1], space.lower[:, None], space.upper[:, None])
-        options = {"ftol": 1e-3 / unit, "gtol": 1e-2 / unit, "maxiter": 100, "maxls": 8}
-        found = minimize(depth, start[:-1], jac=True, method="L-BFGS-B", bounds=box, options=options)
+        found = minimize(
+            depth,
+            start[:-1],
+            jac=True,
+            method="L-BFGS-B",
+            bounds=Bounds(np.maximum(trusted[:-1, 0], space.lower), np.minimum(trusted[:-1, 1], space.upper)),
+            options={"ftol": 1e-3 / unit, "gtol": 1e-2 / unit, "maxiter": 100, "maxls": 8},
+        )
         return self._best_alpha(found.x, tilt[-1], trusted[-1])
 
     def _steps(self, point: Floats) -> Floats:

@@ -34,9 +34,9 @@ def posterior_weight(*, n: int, p: int, q: int, m: float | None) -> float:
     return n + p + 1 + resolve_degrees(n=n, p=p, q=q, m=m) * q
 
 
-def positive_root(a: Floats, weight: float | Floats, q: int) -> Floats:
-    """Solve ``weight f^q - a f^(q-1) - q = 0`` for f > 0, entry by entry."""
-    linear, floor = a / weight, (q / weight) ** (1 / q)
+def regularise(sample: Floats, floor: float, shrinkage: float, q: int) -> Floats:
+    """Map sample eigenvalues s to the MAP's: the positive root of ``f^q - shrinkage s f^(q-1) - floor^q``."""
+    linear = shrinkage * sample
     if q == 1:
         return np.asarray(linear + floor)
     if q == 2:
@@ -71,7 +71,7 @@ def map_eigenvalues(a: ArrayLike, *, n: int, p: int, q: int = 2, m: float | None
         The positive root f of ``N f^q - a f^(q-1) - q = 0``. Negative `a`, from rounding, counts as 0.
     """
     weight = posterior_weight(n=n, p=p, q=q, m=m)
-    return positive_root(np.maximum(np.asarray(a, dtype=float), 0.0), weight, q)
+    return regularise(np.maximum(np.asarray(a, dtype=float), 0.0), (q / weight) ** (1 / q), 1 / weight, q)
 
 
 def cholesky_psi(psi: ArrayLike, p: int | None = None) -> Floats:

@@ -100,7 +100,8 @@ def select(
     others = [each for each in parameters if each.name != "alpha"]
     alpha = next((each for each in parameters if each.name == "alpha"), Parameter("alpha"))
     if fixed_alpha is not None:
-        alpha = Parameter("alpha", *[positive_number(fixed_alpha, "alpha")] * 3)
+        fixed_alpha = positive_number(fixed_alpha, "alpha")
+        alpha = Parameter("alpha", lower=fixed_alpha, upper=fixed_alpha)
     axes = None if grid is None else _check_grid(grid, others)
     spectra, stream = Spectra(whiten), fixed_seed(seed)
     first = spectra(Space(others).values(Space(others).start))
@@ -142,6 +143,12 @@ def _check_grid(grid: Mapping[str, ArrayLike], others: Sequence[Parameter]) -> d
             raise ShapecovError(
                 f"The grid of {name} must be a flat list of values, got shape {values.shape}."
             )
+    for each in others:
+        for value in axes.get(each.name, ()):
+            # The ends of a scale, such as a correlation of 0 on the logit scale, may still be valid priors.
+            with np.errstate(all="ignore"):
+                if np.isnan(each.forward(value)):
+                    raise ShapecovError(f"{each.name} cannot be {value:g}. Take it out of the grid.")
     if "alpha" in axes:
         positive_number(axes["alpha"].min(), "alpha")
     return axes
