@@ -10,7 +10,7 @@ from scipy.stats import rv_continuous
 from shapecov._errors import ShapecovError
 from shapecov._typing import Floats
 from shapecov.stats.checks import real_number, whole_number
-from shapecov.stats.map import posterior_weight
+from shapecov.stats.map import floor_and_shrinkage, regularise
 
 # Less than 1e-15 of the probability lies outside.
 _LOWEST, _HIGHEST = -9.0, 16.0
@@ -56,7 +56,13 @@ tracy_widom = _TracyWidom(a=_LOWEST, b=_HIGHEST, name="tracy_widom")
 
 
 def tracy_widom_scaling(
-    *, n: int, p: int, q: int | None = None, m: float | None = None, corrected: bool = False
+    *,
+    n: int,
+    p: int,
+    q: int | None = None,
+    m: float | None = None,
+    alpha: float = 1.0,
+    corrected: bool = False,
 ) -> tuple[float, float]:
     """Return the centre and scale under which the largest eigenvalue tends to `tracy_widom`.
 
@@ -64,20 +70,26 @@ def tracy_widom_scaling(
     ----------
     n, p : int
         The number of observations and of dimensions. The true covariance is the identity.
-    q, m : int or None, float or None
-        The MAP's prior, with ``psi = alpha I`` for an alpha that stays fixed as n and p grow.
-        ``q=None`` means the MLE, and ``m=None`` means p.
+    q, m, alpha : int or None, float or None, float
+        The MAP's prior, with ``psi = alpha I``. ``q=None`` means the MLE, and ``m=None`` means p.
     corrected : bool
-        False gives the paper's formulas. True counts the estimated mean and takes a half from both sizes.
-        That has the same limit, and fits far better when n and p are in the hundreds or below.
+        False gives the paper's formulas, in which alpha plays no part. True has the same limit, and fits far
+        better when n and p are in the hundreds or below. It counts the estimated mean, takes a half from
+        both sizes, and passes the result through the MAP's eigenvalue map.
     """
     n, p = whole_number(n, "n", 2), whole_number(p, "p")
     if q is None and m is not None:
         raise ShapecovError("m belongs to the MAP. Give its q as well, or neither for the MLE.")
-    divisor = n if q is None else posterior_weight(n=n, p=p, q=q, m=m)
     rows, columns = np.sqrt([n - 1.5, p - 0.5] if corrected else [n, p])
-    edge = rows + columns
-    return float(edge**2 / divisor), float(edge * (1 / rows + 1 / columns) ** (1 / 3) / divisor)
+    centre = float((rows + columns) ** 2 / n)
+    scale = float((rows + columns) * (1 / rows + 1 / columns) ** (1 / 3) / n)
+    if q is None:
+        return centre, scale
+    floor, shrinkage = floor_and_shrinkage(alpha, n=n, p=p, q=q, m=m)
+    if not corrected:
+        return shrinkage * centre, shrinkage * scale
+    mapped = float(regularise(np.array(centre), floor, shrinkage, q))
+    return mapped, scale * shrinkage / (1 + (q - 1) * (floor / mapped) ** q)
 
 
 def limiting_bias(gamma: float, *, q: int | None = None, kappa: float = 1.0) -> float:

@@ -35,7 +35,7 @@ def require_room(*, n: int, p: int, q: int, draws: int) -> None:
     rank = min(n - 1, p)
     size = sampled_rows(p, rank, q)
     entries = (size - rank // 2) * (rank + 1)
-    samples = 2 if size == p else 3
+    samples = 3 if size == p else 4
     numbers = (samples * draws + 12 * CHAINS) * entries + 5 * CHAINS * size**2 + n * (6 * draws + 12 * size)
     require_memory(
         8 * numbers,
@@ -89,7 +89,7 @@ class Sampler:
         """Return what the head misses of log Z(0; nu) - log Z(0; nu - 1), and each draw's influence on it."""
         if nu not in self._null_steps:
             null = self._null_draws
-            log_weights = [null.log_weights(null.a[None], to, by_row=self.q == 1) for to in (nu, nu - 1)]
+            log_weights = [null.log_weights(null.a[None], to, by_row=self.q <= 2) for to in (nu, nu - 1)]
             log_means, weights = average_weights(np.concatenate(log_weights))
             step = _null_step(nu, self.band.p, self.q) - (log_means[0] - log_means[1])
             self._null_steps[nu] = step, weights[1] - weights[0]

@@ -16,6 +16,7 @@ from shapecov.stats.spectrum import Spectrum, Whitened
 
 _LEAST_DRAWS = 40
 _LEAST_ESS = 100
+_EVEN_SHARE = 0.8
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -58,9 +59,11 @@ class Predictive:
         if not self.draws:
             return ()
         least, limit = min(_LEAST_ESS, self.draws / 4), pareto_limit(self.draws)
+        # k is blind to scale, so among weights that are almost equal a high one is noise, and harmless.
+        heavy = (self.pareto_k > limit) & (self.ess < _EVEN_SHARE * self.draws)
         faults = {
             f"an effective sample size below {least:.0f} of {self.draws} draws": self.ess < least,
-            f"a Pareto k above {limit:.2f}": self.pareto_k > limit,
+            f"a Pareto k above {limit:.2f}": heavy,
         }
         return tuple(
             f"Importance sampling has {fault} when leaving out row {listing(np.flatnonzero(poor))} "

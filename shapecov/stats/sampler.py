@@ -45,7 +45,7 @@ class Band:
 
     def packed(self, matrices: Floats) -> Floats:
         """Gather (k, size, size) matrices into (k, entries)."""
-        return np.take(matrices.reshape(len(matrices), -1), self._flat, axis=1)
+        return np.asarray(matrices.reshape(len(matrices), -1).take(self._flat, axis=1))
 
     def typical(self, spectra: Floats, nu: float, q: int) -> "Typical":
         """Predict the size of T under the posteriors with `spectra` (..., r), one direction at a time."""

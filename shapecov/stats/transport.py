@@ -8,6 +8,7 @@ estimates Z(b; nu') / Z(a; nu) whatever the scales are: they decide only how eve
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import digamma, polygamma
 
 from shapecov._progress import track
 from shapecov._typing import Floats
@@ -39,14 +40,29 @@ class Draws:
         """Return (k, length, chains) log weights towards the k posteriors with `spectra` (k, r) and `nu`."""
         entries = self.entries.reshape(-1, len(self.band.rows))
         cost = self._cost_by_row if by_row else self._cost_by_entry
-        determinant = (nu - self.nu) * np.log(entries[:, : self.band.size]).sum(axis=1)
-        log_weights = determinant + (cost(entries, self.a[None], self.nu) - cost(entries, spectra, nu)) / 2
+        moved, gain = self._change_degrees(entries, nu)
+        log_weights = gain + (cost(entries, self.a[None], self.nu) - cost(moved, spectra, nu)) / 2
         return np.asarray(log_weights).reshape(len(spectra), *self.entries.shape[:2])
+
+    def _change_degrees(self, entries: Floats, nu: float) -> tuple[Floats, Floats]:
+        """Move the draws to another nu. Return them, and the log gain in prod T^count times the Jacobian."""
+        band, size = self.band, self.band.size
+        source, target = (np.log(band.typical(self.a, each, self.q).squares()) / 2 for each in (self.nu, nu))
+        moved = entries * np.exp(target - source)
+        # The diagonal changes its spread as well, as the log of a chi variable does.
+        before, after = band.counts(self.nu)[:size], band.counts(nu)[:size]
+        (old_mean, old_spread), (new_mean, new_spread) = _log_chi_moments(before), _log_chi_moments(after)
+        old, stretch = np.log(entries[:, :size]), new_spread / old_spread
+        new = target[:size] + new_mean + stretch * (old - source[:size] - old_mean)
+        # Only a fold that is all but improper stretches this far, and such a draw then weighs nothing.
+        moved[:, :size] = np.exp(np.minimum(new, target[:size] + 5))
+        constant = np.log(stretch).sum() + band.counts(nu)[size:] @ (target - source)[size:]
+        return moved, new @ after - old @ before + constant
 
     def _cost_by_row(self, entries: Floats, spectra: Floats, nu: float) -> Floats:
         """Return (k, draws) of tr(V^q) + sum_j b_j V_jj after the move, less twice its log Jacobian."""
         band = self.band
-        source, target = band.typical(self.a, self.nu, self.q), band.typical(spectra, nu, self.q)
+        source, target = band.typical(self.a, nu, self.q), band.typical(spectra, nu, self.q)
         scales = target.row_sums / source.row_sums
         energy = np.empty((len(entries), len(scales)))
         parts = list(batches(len(entries), band.size * max(band.size, len(scales))))
@@ -60,7 +76,7 @@ class Draws:
     def _cost_by_entry(self, entries: Floats, spectra: Floats, nu: float) -> Floats:
         """Return the same with a scale for each entry, at a matrix product for each weight."""
         band, counts = self.band, self.band.counts(nu)
-        source = band.typical(self.a, self.nu, self.q).squares()
+        source = band.typical(self.a, nu, self.q).squares()
         cost, squares = np.empty((len(spectra), len(entries))), entries**2
         parts = list(batches(len(spectra), 4 * band.size**2))
         for part in track(parts, "Weighing the draws"):
@@ -72,6 +88,11 @@ class Draws:
                 moved = stretch * band.dense(entries[draw : draw + 1])
                 cost[part, draw] += _trace_of_power(outer_square(moved), self.q)
         return cost
+
+
+def _log_chi_moments(counts: Floats) -> tuple[Floats, Floats]:
+    """Return the mean and standard deviation of the log of a chi variable over its root mean square."""
+    return (digamma(counts / 2) - np.log(counts / 2)) / 2, np.sqrt(polygamma(1, counts / 2)) / 2
 
 
 def _trace_of_power(matrices: Floats, q: int) -> Floats:
