@@ -1,0 +1,174 @@
+"""Finding the faulty landmarks of one held-out shape, on arrays."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from shapecov._typing import Bools, Floats, Ints
+from shapecov.model.precision import Conditional, Precision
+from shapecov.model.trials import fixes_pose
+from shapecov.shapes.layout import coordinate_index, flatten, unflatten
+from shapecov.shapes.pose import superimpose
+
+# A landmark is misplaced when its squared miss is this many times the usual: six standard deviations.
+MISPLACED_ABOVE = 36.0
+# With more faults than this, the fault lies with the whole specimen.
+_FAULTS_AT_MOST = 8
+# A swap can make a neighbour look worse than either culprit, so several suspects are offered a partner.
+_SWAPS_TRIED = 4
+# The share of a pair's misfit that swapping them must remove.
+_CURED = 0.85
+_COUPLING_AT_MOST = 2e7  # numbers
+
+
+@dataclass(frozen=True)
+class View:
+    """A shape under a model that never saw it, with some of its landmarks hidden."""
+
+    precision: Precision
+    mean: Floats  # (k, d)
+    scale: bool
+    shape: Floats  # (k, d)
+    hidden: Bools  # (k,)
+
+    def toggle(self, landmark: int) -> "View":
+        """Hide a landmark, or show a hidden one."""
+        return replace(self, hidden=self.hidden ^ (np.arange(len(self.mean)) == landmark))
+
+    def swap(self, a: int, b: int) -> "View":
+        """Let two landmarks change places."""
+        shape = self.shape.copy()
+        shape[[a, b]] = shape[[b, a]]
+        return replace(self, shape=shape)
+
+    @cached_property
+    def misfit(self) -> float:
+        """The squared Mahalanobis distance of what is shown."""
+        return max(float((self._pulled * (self._aligned - self.mean)).sum()), 0)
+
+    @cached_property
+    def misses(self) -> Floats:
+        """Each landmark's squared Mahalanobis distance (k,) given the others, per axis. NaN if hidden."""
+        solved = (np.linalg.pinv(self._blocks, 1e-10, hermitian=True) @ self._pulled[..., None])[..., 0]
+        return np.where(self.hidden, np.nan, np.maximum((solved * self._pulled).mean(axis=1), 0))
+
+    def best_swap(self, landmark: int) -> tuple[float, int]:
+        """The most that swapping a landmark with another lowers the misfit, and with which."""
+        step = self._aligned - self._aligned[landmark]
+        cross = unflatten(self._apply(self._unit_rows(np.array([landmark]))), self._d).swapaxes(0, 1)
+        stiffness = self._blocks + self._blocks[landmark] - 2 * cross
+        gains = 2 * (step * (self._pulled - self._pulled[landmark])).sum(axis=1)
+        gains -= np.einsum("ki,kij,kj->k", step, stiffness, step)
+        gains[self.hidden] = -np.inf
+        return float(gains.max()), int(gains.argmax())
+
+    @property
+    def _d(self) -> int:
+        return int(self.mean.shape[1])
+
+    @cached_property
+    def _aligned(self) -> Floats:
+        # Aligned afresh, since a wild landmark distorts the pose of all the others.
+        shown = np.where(self.hidden[:, None], np.nan, self.shape)[None]
+        aligned = superimpose(shown, self.mean, "match" if self.scale else "keep").apply(shown)[0]
+        return np.where(self.hidden[:, None], self.mean, aligned)
+
+    @cached_property
+    def _conditional(self) -> Conditional | None:
+        return self.precision.hide(np.flatnonzero(self.hidden)) if self.hidden.any() else None
+
+    def _apply(self, rows: Floats) -> Floats:
+        """Multiply rows (m, p) by the precision of the landmarks that are shown."""
+        if self._conditional:
+            index, rows = coordinate_index(np.flatnonzero(self.hidden), self._d), rows.copy()
+            rows[:, index] -= self._conditional.solve(self._conditional.pull(rows))
+        return self.precision.apply(rows)
+
+    @cached_property
+    def _pulled(self) -> Floats:
+        return unflatten(self._apply(flatten(self._aligned - self.mean)[None])[0], self._d)
+
+    @cached_property
+    def _blocks(self) -> Floats:
+        """The precision (k, d, d) of each landmark, given the others that are shown."""
+        landmarks = np.flatnonzero(self.hidden)
+        # Skipping a correction too large to hold only makes the neighbours of a gap look better.
+        if not self._conditional or landmarks.size * self._d * self.mean.size > _COUPLING_AT_MOST:
+            return self.precision.blocks
+        coupling = self.precision.apply(self._unit_rows(landmarks)).T
+        by_landmark = (len(self.mean), self._d, -1)
+        lost = self._conditional.solve(coupling).reshape(by_landmark) @ coupling.reshape(by_landmark).mT
+        return np.asarray(self.precision.blocks - lost)
+
+    def _unit_rows(self, landmarks: Ints) -> Floats:
+        return (coordinate_index(landmarks, self._d)[:, None] == np.arange(self.mean.size)).astype(float)
+
+
+@dataclass(frozen=True)
+class Findings:
+    """What is wrong with one shape."""
+
+    scores: Floats  # (k,), about 1 for an ordinary landmark
+    swaps: tuple[tuple[int, int], ...] = ()
+    strays: tuple[int, ...] = ()
+    exhausted: bool = False  # whether faults were left when the search stopped
+
+    @property
+    def landmarks(self) -> list[int]:
+        """All that are at fault."""
+        return sorted([*self.strays, *(landmark for pair in self.swaps for landmark in pair)])
+
+
+def inspect(view: View, usual: Floats) -> Findings:
+    """Peel faults off a shape, worst first, given the `usual` (k,) miss of each landmark.
+
+    A bad landmark makes its neighbours look bad, so after each repair the rest are judged again.
+    """
+    swaps: list[tuple[int, int]] = []
+    strays: list[int] = []
+    most = min(_FAULTS_AT_MOST, max(int((~view.hidden).sum()) // 4, 1))
+    while (faulty := np.nanmax(scores := _scores(view, usual)) > MISPLACED_ABOVE) and len(
+        swaps + strays
+    ) < most:
+        worst = int(np.nanargmax(scores))
+        if pair := _find_swap(view, scores):
+            view = view.swap(*pair)
+            swaps.append(pair)
+        elif _can_spare(view, worst):
+            view = view.toggle(worst)
+            strays.append(worst)
+        else:
+            break
+    # A landmark that was blamed for its neighbours' faults is cleared once those are gone.
+    for stray in list(strays):
+        if _scores(view.toggle(stray), usual)[stray] < MISPLACED_ABOVE / 4:
+            view = view.toggle(stray)
+            strays.remove(stray)
+    scores = _scores(view, usual)
+    for stray in strays:
+        scores[stray] = _scores(view.toggle(stray), usual)[stray]
+    for a, b in swaps:
+        for own, other in (a, b), (b, a):
+            scores[own] = view.swap(a, b).toggle(other).misses[own] / usual[own]
+    return Findings(scores, tuple(sorted(swaps)), tuple(sorted(strays)), bool(faulty))
+
+
+def _scores(view: View, usual: Floats) -> Floats:
+    return view.misses / usual
+
+
+def _can_spare(view: View, *landmarks: int) -> bool:
+    shown = np.setdiff1d(np.flatnonzero(~view.hidden), landmarks)
+    return len(shown) > view.mean.shape[1] and fixes_pose(view.mean[shown]) and fixes_pose(view.shape[shown])
+
+
+def _find_swap(view: View, scores: Floats) -> tuple[int, int] | None:
+    """A pair whose swapping does nearly as much good as hiding both, or as hiding the worst landmark."""
+    suspects = [int(each) for each in np.argsort(-scores)[:_SWAPS_TRIED] if not view.hidden[each]]
+    (gain, a), b = max((view.best_swap(suspect), suspect) for suspect in suspects)
+    if a == b or not _can_spare(view, a, b):
+        return None
+    without = min(view.toggle(a).toggle(b).misfit, view.toggle(suspects[0]).misfit)
+    gain = view.misfit - view.swap(a, b).misfit
+    return (min(a, b), max(a, b)) if gain > _CURED * (view.misfit - without) > 0 else None
