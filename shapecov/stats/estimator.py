@@ -93,7 +93,7 @@ def _tune(rows: Floats, q: int, floor: float | None, shrinkage: float | None, cv
     (n, p), variance = rows.shape, float((rows**2).mean())
     if not np.ptp(rows, axis=0).any():
         raise ShapecovError("All rows of X are the same, so nothing can be tuned. State floor and shrinkage.")
-    sample, held_out, counts = _fold_spectra(rows / np.sqrt(variance), min(cv, n))
+    sample, held_out, counts = _fold_spectra(_varying_part(rows) / np.sqrt(variance), min(cv, n))
 
     def loss(logs: Floats) -> float:
         values = regularise(sample, np.exp(logs[0]), np.exp(logs[1]), q)
@@ -109,6 +109,18 @@ def _tune(rows: Floats, q: int, floor: float | None, shrinkage: float | None, cv
     grid = [np.array([log_floor, upper[1]]) for log_floor in np.linspace(lower[0], upper[0], 30)]
     best = np.exp(minimize(loss, min(grid, key=loss), method="L-BFGS-B", bounds=Bounds(lower, upper)).x)
     return floor or float(best[0] * variance), shrinkage or float(best[1])
+
+
+def _varying_part(rows: Floats) -> Floats:
+    """Drop directions that are constant for another reason than a lack of rows.
+
+    Their likelihood is unbounded, and would drag the floor to zero for every other direction too.
+    """
+    left, singular, _ = np.linalg.svd(rows, full_matrices=False)
+    rank = int((singular > 1e-7 * singular[0]).sum())
+    if rank >= min(len(np.unique(rows, axis=0)) - 1, rows.shape[1]):
+        return rows
+    return np.asarray(left[:, :rank] * singular[:rank], dtype=float)
 
 
 def _fold_spectra(rows: Floats, folds: int) -> tuple[Floats, Floats, Floats]:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from shapecov._progress import track
+from shapecov._threads import threads_for
 from shapecov._typing import Floats
 from shapecov.stats.bidiagonal import Response, full_response, response
 
@@ -180,11 +181,12 @@ def sample_factors(
     target = _Target(band, a, nu, q)
     state = _Chains(target, chains, rng)
     draws = np.empty((length, chains, len(band.rows)))
-    for turn in track(range(-_WARM_UP, length), "Sampling the posterior"):
-        for _ in range(thin):
-            acceptance = state.advance()
-            if turn < 0:
-                state.step *= np.exp((acceptance - _ACCEPTANCE) * (0.3 - turn / _WARM_UP))
-        if turn >= 0:
-            draws[turn] = target.entries(state.position)
+    with threads_for(band.size):
+        for turn in track(range(-_WARM_UP, length), "Sampling the posterior"):
+            for _ in range(thin):
+                acceptance = state.advance()
+                if turn < 0:
+                    state.step *= np.exp((acceptance - _ACCEPTANCE) * (0.3 - turn / _WARM_UP))
+            if turn >= 0:
+                draws[turn] = target.entries(state.position)
     return draws

@@ -11,6 +11,7 @@ import numpy as np
 from scipy.special import digamma, polygamma
 
 from shapecov._progress import track
+from shapecov._threads import threads_for
 from shapecov._typing import Floats
 from shapecov.stats.sampler import Band, outer_square
 from shapecov.stats.spectrum import batches
@@ -41,7 +42,8 @@ class Draws:
         entries = self.entries.reshape(-1, len(self.band.rows))
         cost = self._cost_by_row if by_row else self._cost_by_entry
         moved, gain = self._change_degrees(entries, nu)
-        log_weights = gain + (cost(entries, self.a[None], self.nu) - cost(moved, spectra, nu)) / 2
+        with threads_for(self.band.size):
+            log_weights = gain + (cost(entries, self.a[None], self.nu) - cost(moved, spectra, nu)) / 2
         return np.asarray(log_weights).reshape(len(spectra), *self.entries.shape[:2])
 
     def _change_degrees(self, entries: Floats, nu: float) -> tuple[Floats, Floats]:

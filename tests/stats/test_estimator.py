@@ -54,6 +54,14 @@ def test_estimator_improves_discriminant_analysis_in_many_dimensions():
     assert accuracy(covariance_estimator=PowerInverseWishartCovariance()) > max(0.9, accuracy())
 
 
+def test_constant_columns_do_not_drag_the_floor_down():
+    X = rows(60, 8)
+    plain, padded = (
+        PowerInverseWishartCovariance(shrinkage=0.8).fit(each) for each in (X, np.pad(X, [(0, 0), (0, 3)]))
+    )
+    assert padded.floor_ == pytest.approx(plain.floor_, rel=0.01)
+
+
 def test_identical_rows_cannot_be_tuned_on():
     with pytest.raises(ShapecovError, match="State floor and shrinkage"):
         PowerInverseWishartCovariance().fit(np.full((7, 3), 0.1))
