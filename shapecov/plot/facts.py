@@ -1,0 +1,47 @@
+"""What pictures need to know of a model or a completion, as arrays."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import xarray as xr
+
+from shapecov._errors import ShapecovError
+from shapecov._typing import Bools, Floats
+from shapecov.model.model import Model
+from shapecov.stats.checks import whole_number
+
+PATTERN_TITLES = {"gap": "One gap", "scatter": "Scattered losses"}
+
+
+def require_model(model: object) -> Model:
+    """Refuse anything but a model."""
+    if not isinstance(model, Model):
+        raise ShapecovError(
+            f"This plot needs a model, but got {type(model).__name__}. Pass shapecov.fit(shapes)."
+        )
+    return model
+
+
+def mode_count(model: Model) -> int:
+    """How many modes a model has."""
+    return model._sample.frame.dimension
+
+
+def mode_numbers(model: Model, modes: int | Iterable[int] | None, default: int) -> list[int]:
+    """The modes that a count, a list or the `default` count stands for."""
+    if not isinstance(modes, Iterable):
+        modes = range(min(default, mode_count(model)) if modes is None else whole_number(modes, "modes"))
+    if not (numbers := [whole_number(mode, "A mode", 0) for mode in modes]):
+        raise ShapecovError("There are no modes to draw. Name some, counted from 0.")
+    return numbers
+
+
+def residuals(model: Model) -> Floats:
+    """The aligned training shapes less their mean, as rows (n, p), with what they lacked filled in."""
+    return model._sample.residuals
+
+
+def known_landmarks(done: xr.Dataset) -> Bools:
+    """Which landmarks (..., k) of a completion were observed in full, or lay on a traced stretch."""
+    known = done["covered"] if "covered" in done else done["observed"].all("axis")
+    return np.asarray(known.transpose(..., "landmark").values, dtype=bool)
