@@ -14,6 +14,7 @@ from shapecov._typing import Floats, PathLike, Seed
 from shapecov.model import storage
 from shapecov.model.calibration import Calibration
 from shapecov.model.completion import Completer
+from shapecov.model.contour import complete_contours
 from shapecov.model.estimate import Estimate, Estimator
 from shapecov.model.incoming import Reception, as_noise, over_specimens
 from shapecov.model.modes import Modes, find_modes
@@ -22,6 +23,7 @@ from shapecov.model.selection import Selection
 from shapecov.priors.template import Template
 from shapecov.shapes.curves import Curve
 from shapecov.shapes.layout import DIMS, as_shapes, coordinates_of
+from shapecov.shapes.traces import Traces
 from shapecov.stats.checks import finite_array, generator, whole_number
 
 _MODES_BY_DEFAULT = 10
@@ -261,6 +263,51 @@ class Model:
         done = xr.Dataset(variables, attrs=shapes.attrs).assign_coords(axis2=shapes["axis"].values)
         done["position"].attrs.update(shapes.attrs)
         return done
+
+    def complete_contour(
+        self,
+        points: Traces,
+        *,
+        curve: str | None = None,
+        start: int | None = None,
+        end: int | None = None,
+        noise: float | None = None,
+    ) -> xr.Dataset:
+        """Complete a traced fragment that has no landmark numbers, in its own frame and units.
+
+        Parameters
+        ----------
+        points : array_like of shape (m, d), a list of such pieces, or a mapping from id to either
+            Any number of points, in any pose and either direction. A row of NaN also ends a piece.
+            The result of `read_traces` will do.
+        curve : str, optional
+            The name of the traced curve, if the model has several.
+        start, end : int, optional
+            The landmarks, counted from 0, at the very first and the very last point. With either,
+            the pieces must follow one another in one direction.
+        noise : float, optional
+            The standard deviation of a traced point, in the trace's units. The default is estimated
+            from how much the trace wavers.
+
+        Returns
+        -------
+        xarray.Dataset
+            What `complete` returns, with regions that include the doubt about the placement. Also
+            ``covered`` (specimen, landmark), the landmarks in the traced stretch, which count as
+            ``observed``; the ``start`` and ``end`` (specimen, piece) of each piece, where 12.4 is 40% of
+            the way from landmark 12 to the next; and ``confidence`` (specimen), the probability of this
+            placement against those that lie elsewhere.
+        """
+        return complete_contours(
+            points,
+            self._labels,
+            self._estimate,
+            self._calibration,
+            curve=curve,
+            pins=(start, end),
+            noise=noise,
+            reflect=self._reflect,
+        )
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Write the model as netCDF, for `load`. The file holds the aligned training shapes and their ids.
