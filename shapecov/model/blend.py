@@ -15,9 +15,10 @@ from shapecov.model.trials import Trial, fixes_pose
 # Held-out shapes are scored as Student t, so that one odd specimen cannot set the weights.
 TAIL_DEGREES = 4.0
 # The precision of a normal prior on the log weights. It keeps parts in play that the data cannot tell apart.
-RIDGE = 0.3
-STEPS = 12
-_LONGEST_STEP = 2.0
+RIDGE = 0.6
+_STEPS_AT_MOST = 20
+_LONGEST_STEP = 3.0
+_NEGLIGIBLE_GAIN = 2.0  # nats
 
 
 def blend(trials: Sequence[Trial]) -> Floats:
@@ -29,15 +30,16 @@ def blend(trials: Sequence[Trial]) -> Floats:
     # The ridge acts on differences only: the overall scale is free.
     ridge = RIDGE * (np.eye(live.sum()) - 1 / live.sum())
     logs = np.zeros(len(sizes))
-    for _ in range(STEPS):
-        weights = start * np.exp(logs)
-        gradient, information = map(
-            sum, zip(*(_derivatives(trial, weights) for trial in trials), strict=True)
-        )
-        curvature = np.asarray(information)[np.ix_(live, live)] + ridge + 1e-3 * np.eye(len(ridge))
-        step = np.linalg.solve(curvature, np.asarray(gradient)[live] - ridge @ logs[live])
+    for _ in range(_STEPS_AT_MOST):
+        derivatives = [_derivatives(trial, start * np.exp(logs)) for trial in trials]
+        gradient = np.sum([each[0] for each in derivatives], axis=0)[live]
+        information = np.sum([each[1] for each in derivatives], axis=0)[np.ix_(live, live)]
+        # The information all but vanishes for a weight that is far too large, and the step would overshoot.
+        damping = np.diag(np.maximum(-gradient, 0) / _LONGEST_STEP + 1e-3)
+        gradient -= ridge @ logs[live]
+        step = np.linalg.solve(information + ridge + damping, gradient)
         logs[live] += np.clip(step, -_LONGEST_STEP, _LONGEST_STEP)
-        if np.abs(step).max() < 0.05:
+        if step @ gradient < _NEGLIGIBLE_GAIN:
             break
     return np.asarray(start * np.exp(logs))
 

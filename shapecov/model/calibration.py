@@ -16,7 +16,8 @@ from shapecov.shapes.layout import coordinate_index, unflatten
 LEVEL = 0.95
 _HELD_OUT_AT_MOST = 200
 _PATTERNS_REMEMBERED = 4096
-GAMMA = 0.5
+# The h hidden landmarks of one shape are correlated, and count as about h to this power.
+_INDEPENDENCE = 0.8
 
 
 @dataclass(frozen=True)
@@ -56,11 +57,14 @@ class Scale:
     """What turns the model's covariance for one pattern of losses into a calibrated one."""
 
     factor: float
-    usual_misfit: float
+    usual_misfit: float  # the median `mean_square` of held-out shapes
 
     def of(self, misfits: Floats) -> Floats:
-        """The multiplier for shapes whose observed parts have these mean squared Mahalanobis distances."""
-        return self.factor * np.maximum(misfits / self.usual_misfit, 1) ** GAMMA
+        """The multiplier for shapes that misfit so many times as much as usual.
+
+        It widens and never narrows, as a shape that the model was trained on fits deceptively well.
+        """
+        return self.factor * np.maximum(misfits, 1)
 
 
 @dataclass(frozen=True)
@@ -89,12 +93,12 @@ class Calibration:
         if not len(misfits):  # No training shape can spare these landmarks.
             return self.scale(np.zeros_like(hidden))
         usual = max(float(np.median(misfits)), np.finfo(float).eps)
-        relative = (distances / Scale(1, usual).of(misfits)[:, None]).ravel()
+        relative = (distances / Scale(1, usual).of(misfits / usual)[:, None]).ravel()
         relative = relative[~np.isnan(relative)]
         if not relative.size or not relative.any():
             return Scale(usual, usual)
-        # A quantile of few values covers less than its level. Landmarks of one shape count for little.
-        independent = np.sqrt(np.isfinite(distances).sum(axis=1)).sum()
+        # A quantile of few values covers less than its level.
+        independent = (np.isfinite(distances).sum(axis=1) ** _INDEPENDENCE).sum()
         level = min(LEVEL * (independent + 1) / independent, 1)
         covered = level * independent / (independent + 1)
         return Scale(

@@ -106,7 +106,8 @@ def _choose_automatically(sample: Sample, template: Template, settings: Settings
         weights = np.array([part.alpha or 1 / (len(rival_parts) - 1) for part in rival_parts])
         rival_errors = completion_errors(build_trials(rival_parts, sample, template), weights)
     errors = pd.DataFrame([rival_errors, blend_errors], ["block AR(1)", "blend"], ["gap", "scatter"])
-    rival_wins = bool(rival_errors.prod() < blend_errors.prod())
+    # So few shapes measure an error loosely, and the blend can mimic block AR(1): it must lose twice.
+    rival_wins = bool((rival_errors < blend_errors).all())
     winner = search_ar1(BlockAR1(), sample, template, settings) if rival_wins else blended
     return replace(winner, candidates=errors.assign(chosen=[rival_wins, not rival_wins]))
 

@@ -169,7 +169,7 @@ def _mirror(pairs: Pairs, mean: Floats) -> Mirror | None:
     if not isinstance(pairs, str) or pairs not in ("auto", "find"):
         return None if pairs is None else Mirror.of(mean, partners_from_pairs(pairs, len(mean)))
     mirror = find_mirror(mean)
-    if mirror and mirror.mismatch(mean) < SYMMETRIC_WITHIN * (1 if pairs == "auto" else 2):
+    if mirror and mirror.mismatch(mean) < SYMMETRIC_WITHIN:
         return mirror
     if pairs == "find":
         raise ShapecovError(
@@ -180,7 +180,7 @@ def _mirror(pairs: Pairs, mean: Floats) -> Mirror | None:
 
 def _describe_mirror(mirror: Mirror, mean: Floats) -> str:
     mismatch = mirror.mismatch(mean)
-    if mismatch > 2 * SYMMETRIC_WITHIN:
+    if mismatch > SYMMETRIC_WITHIN:
         warn(
             f"Under these pairs the mean shape misses its mirror image by {mismatch:.0%} of its RMS radius. "
             "Check them: every landmark left out is taken to lie on the midline."

@@ -19,6 +19,7 @@ FOLDS = 5
 HELD_OUT_AT_MOST = 12
 # A trial on more coordinates than this keeps to a subset of the landmarks: tuning is cubic in their number.
 COORDINATES_AT_MOST = 200
+_PATCHES = 3
 _HIDDEN_SHARE = 0.3
 
 
@@ -121,10 +122,6 @@ def nearest(shape: Floats, landmark: int) -> Ints:
     return np.argsort(((shape - shape[landmark]) ** 2).sum(axis=1), kind="stable")
 
 
-PATCHES = 3
-PATCH_SHARE = 0.7
-
-
 def _subsets(template: Template, count: int) -> list[Ints]:
     """Landmarks for each trial: whole patches for the fine structure, and a thin cover for the coarse."""
     k, d = template.mean.shape
@@ -132,11 +129,11 @@ def _subsets(template: Template, count: int) -> list[Ints]:
     if k <= size:
         return [template.landmarks] * count
     partner = template.mirror.partner if template.mirror else template.landmarks
-    cover = spread_out(template.mean, max(size, PATCHES * count))
+    cover = spread_out(template.mean, max(size, _PATCHES * count))
     subsets = []
     for trial in range(count):
-        patches = np.column_stack([nearest(template.mean, seed) for seed in cover[trial::count][:PATCHES]])
-        chosen = _first_distinct(patches.ravel(), partner, int(size * PATCH_SHARE))
+        patches = np.column_stack([nearest(template.mean, seed) for seed in cover[trial::count][:_PATCHES]])
+        chosen = _first_distinct(patches.ravel(), partner, size // 2)
         subsets.append(_first_distinct(np.concatenate([chosen, cover]), partner, size))
     return subsets
 

@@ -13,7 +13,7 @@ from shapecov.shapes.layout import flatten, unflatten
 from shapecov.shapes.pose import rms_radius
 
 # A shape counts as symmetric when it misses its mirror image by less than this many RMS radii.
-SYMMETRIC_WITHIN = 0.1
+SYMMETRIC_WITHIN = 0.25
 # A specimen counts as mirrored when reflecting it brings it this many times closer to the mean.
 _MIRRORED_RATIO = 2.5
 
