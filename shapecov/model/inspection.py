@@ -1,18 +1,21 @@
 """Finding the faulty landmarks of one held-out shape, on arrays."""
 
+from collections import Counter
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from shapecov._typing import Bools, Floats, Ints
+from shapecov.model.calibration import mean_square
 from shapecov.model.precision import Conditional, Precision
 from shapecov.model.trials import fixes_pose
+from shapecov.shapes.frame import Frame
 from shapecov.shapes.layout import coordinate_index, flatten, unflatten
 from shapecov.shapes.pose import superimpose
 
-# A landmark is misplaced when its squared miss is this many times the usual: six standard deviations.
-MISPLACED_ABOVE = 36.0
+# A swap must remove this many usual misses. Its cure is strong evidence, so the bar never rises.
+_LEAST_GAIN = 36.0
 # With more faults than this, the fault lies with the whole specimen.
 _FAULTS_AT_MOST = 8
 # A swap can make a neighbour look worse than either culprit, so several suspects are offered a partner.
@@ -28,7 +31,7 @@ class View:
 
     precision: Precision
     mean: Floats  # (k, d)
-    scale: bool
+    frame: Frame
     shape: Floats  # (k, d)
     hidden: Bools  # (k,)
 
@@ -46,6 +49,11 @@ class View:
     def misfit(self) -> float:
         """The squared Mahalanobis distance of what is shown."""
         return max(float((self._pulled * (self._aligned - self.mean)).sum()), 0)
+
+    @property
+    def mean_misfit(self) -> float:
+        """The same for each degree of freedom."""
+        return float(mean_square(np.array(self.misfit), self.frame.dimension - self._d * self.hidden.sum()))
 
     @cached_property
     def misses(self) -> Floats:
@@ -71,7 +79,7 @@ class View:
     def _aligned(self) -> Floats:
         # Aligned afresh, since a wild landmark distorts the pose of all the others.
         shown = np.where(self.hidden[:, None], np.nan, self.shape)[None]
-        aligned = superimpose(shown, self.mean, "match" if self.scale else "keep").apply(shown)[0]
+        aligned = superimpose(shown, self.mean, "match" if self.frame.scale else "keep").apply(shown)[0]
         return np.where(self.hidden[:, None], self.mean, aligned)
 
     @cached_property
@@ -106,13 +114,31 @@ class View:
 
 
 @dataclass(frozen=True)
+class Norms:
+    """What is usual among the shapes."""
+
+    misses: Floats  # (k,)
+    mean_misfit: float
+    limit: float  # the score above which a landmark is at fault
+
+    def scores(self, view: View) -> Floats:
+        """The misses (k,) of a shape, in multiples of the usual."""
+        return view.misses / self.misses
+
+    def own_limit(self, view: View) -> float:
+        """The limit for one shape. If it is unusual throughout, a landmark must stand out the more."""
+        return self.limit * max(view.mean_misfit / self.mean_misfit, 1)
+
+
+@dataclass(frozen=True)
 class Findings:
     """What is wrong with one shape."""
 
     scores: Floats  # (k,), about 1 for an ordinary landmark
-    swaps: tuple[tuple[int, int], ...] = ()
-    strays: tuple[int, ...] = ()
-    exhausted: bool = False  # whether faults were left when the search stopped
+    swaps: tuple[tuple[int, int], ...]
+    strays: tuple[int, ...]
+    widespread: bool  # whether faults were left when the search stopped
+    cured: bool  # whether the swaps alone leave an ordinary shape
 
     @property
     def landmarks(self) -> list[int]:
@@ -120,42 +146,41 @@ class Findings:
         return sorted([*self.strays, *(landmark for pair in self.swaps for landmark in pair)])
 
 
-def inspect(view: View, usual: Floats) -> Findings:
-    """Peel faults off a shape, worst first, given the `usual` (k,) miss of each landmark.
+def inspect(view: View, norms: Norms) -> Findings:
+    """Peel faults off a shape, worst first.
 
     A bad landmark makes its neighbours look bad, so after each repair the rest are judged again.
     """
     swaps: list[tuple[int, int]] = []
     strays: list[int] = []
-    most = min(_FAULTS_AT_MOST, max(int((~view.hidden).sum()) // 4, 1))
-    while (faulty := np.nanmax(scores := _scores(view, usual)) > MISPLACED_ABOVE) and len(
-        swaps + strays
-    ) < most:
+    for _ in range(min(_FAULTS_AT_MOST, max((~view.hidden).sum() // 4, 1))):
+        scores = norms.scores(view)
         worst = int(np.nanargmax(scores))
-        if pair := _find_swap(view, scores):
+        if pair := _find_swap(view, norms):
             view = view.swap(*pair)
             swaps.append(pair)
-        elif _can_spare(view, worst):
+        elif scores[worst] > norms.limit and _can_spare(view, worst):
             view = view.toggle(worst)
             strays.append(worst)
         else:
             break
-    # A landmark that was blamed for its neighbours' faults is cleared once those are gone.
-    for stray in list(strays):
-        if _scores(view.toggle(stray), usual)[stray] < MISPLACED_ABOVE / 4:
+    widespread = bool(np.nanmax(norms.scores(view)) > norms.own_limit(view))
+    for stray in strays[::-1]:  # Clear those that were blamed for the faults of others.
+        if norms.scores(view.toggle(stray))[stray] < norms.own_limit(view):
             view = view.toggle(stray)
             strays.remove(stray)
-    scores = _scores(view, usual)
-    for stray in strays:
-        scores[stray] = _scores(view.toggle(stray), usual)[stray]
+    scores = norms.scores(view)
+    ordinary = bool(np.nanmax(scores) < _LEAST_GAIN)
     for a, b in swaps:
-        for own, other in (a, b), (b, a):
-            scores[own] = view.swap(a, b).toggle(other).misses[own] / usual[own]
-    return Findings(scores, tuple(sorted(swaps)), tuple(sorted(strays)), bool(faulty))
-
-
-def _scores(view: View, usual: Floats) -> Floats:
-    return view.misses / usual
+        scores[[a, b]] = norms.scores(view.swap(a, b))[[a, b]]
+    for stray in strays:
+        scores[stray] = norms.scores(view.toggle(stray))[stray]
+    # A swap that leaves a landmark to blame, or to swap again, explains nothing.
+    blamed = Counter([*strays, *(landmark for pair in swaps for landmark in pair)])
+    cures = [pair for pair in swaps if blamed[pair[0]] == blamed[pair[1]] == 1]
+    others = blamed.keys() - {landmark for pair in cures for landmark in pair}
+    cured = bool(cures) and ordinary and not others
+    return Findings(scores, tuple(sorted(cures)), tuple(sorted(others)), widespread, cured)
 
 
 def _can_spare(view: View, *landmarks: int) -> bool:
@@ -163,12 +188,16 @@ def _can_spare(view: View, *landmarks: int) -> bool:
     return len(shown) > view.mean.shape[1] and fixes_pose(view.mean[shown]) and fixes_pose(view.shape[shown])
 
 
-def _find_swap(view: View, scores: Floats) -> tuple[int, int] | None:
+def _find_swap(view: View, norms: Norms) -> tuple[int, int] | None:
     """A pair whose swapping does nearly as much good as hiding both, or as hiding the worst landmark."""
-    suspects = [int(each) for each in np.argsort(-scores)[:_SWAPS_TRIED] if not view.hidden[each]]
-    (gain, a), b = max((view.best_swap(suspect), suspect) for suspect in suspects)
-    if a == b or not _can_spare(view, a, b):
+    scores = norms.scores(view)
+    suspects = [int(each) for each in np.argsort(-scores)[:_SWAPS_TRIED] if scores[each] > _LEAST_GAIN / 4]
+    if not suspects:
         return None
-    without = min(view.toggle(a).toggle(b).misfit, view.toggle(suspects[0]).misfit)
+    (_, a), b = max((view.best_swap(suspect), suspect) for suspect in suspects)
+    if a == b or not _can_spare(view, a, b) or not _can_spare(view, suspects[0]):
+        return None
     gain = view.misfit - view.swap(a, b).misfit
-    return (min(a, b), max(a, b)) if gain > _CURED * (view.misfit - without) > 0 else None
+    attainable = view.misfit - min(view.toggle(a).toggle(b).misfit, view.toggle(suspects[0]).misfit)
+    least = _LEAST_GAIN * norms.misses[[a, b]].mean() * view.mean.shape[1]
+    return (min(a, b), max(a, b)) if gain > max(least, _CURED * attainable) else None

@@ -9,17 +9,20 @@ from scipy.special import chdtri
 from shapecov._errors import ShapecovError, listing
 from shapecov._progress import track
 from shapecov._threads import threads_for
-from shapecov._typing import Floats
+from shapecov._typing import Bools, Floats
 from shapecov.model.calibration import make_folds
-from shapecov.model.inspection import Findings, View, inspect
+from shapecov.model.inspection import Findings, Norms, View, inspect
 from shapecov.model.model import Model
+from shapecov.model.sample import Sample
 from shapecov.shapes.symmetry import find_mirrored, flip
 
-# A specimen is suspect as a whole when it misfits this many times worse than the median one.
-_SUSPECT_ABOVE = 6.0
+# The least multiples of the usual squared miss that count as a fault: of a landmark, and of a whole specimen.
+_MISPLACED_ABOVE = 36.0
+_UNUSUAL_ABOVE = 6.0
 # How many specimens' worth of weight the scale of all landmarks has in that of one.
 _POOLED_WEIGHT = 5
 _LEAST_SPECIMENS = 5
+_TINY = float(np.finfo(float).eps)
 
 
 def screen(model: Model) -> xr.Dataset:
@@ -33,8 +36,9 @@ def screen(model: Model) -> xr.Dataset:
     Returns
     -------
     xarray.Dataset
-        For each specimen: its ``score``, about 1 for an ordinary one; its ``rank``, 1 for the worst;
-        whether it is ``suspect`` or ``mirrored``; and the ``reason`` in words, empty unless it is suspect.
+        For each specimen: its ``score``, about 1 for an ordinary one; whether it is ``suspect`` or
+        ``mirrored``; the ``reason`` in words, empty unless it is suspect; and its ``rank`` from 1, which
+        puts first the mistakes that a reflection or a swap cures, then other suspects, then the rest.
         For each specimen and landmark: the ``landmark_score`` given the other sound landmarks, about 1 for
         an ordinary one and NaN for a missing one, and whether it is ``misplaced``.
     """
@@ -45,22 +49,22 @@ def screen(model: Model) -> xr.Dataset:
         raise ShapecovError(f"It takes {_LEAST_SPECIMENS} specimens to tell what is usual, but got {n}.")
     mirrored = find_mirrored(model.aligned.values)
     with threads_for(k * d):
-        views = _views(model)
-        degrees = model._sample.frame.dimension - d * model._sample.missing.sum(axis=1)
-        misfits = _relative(np.array([view.misfit for view in views]) / np.maximum(degrees, 1))
-        views = [replace(v, shape=flip(v.shape)) if m else v for v, m in zip(views, mirrored, strict=True)]
-        misses = np.array([replace(view).misses for view in views])
-        usual = _usual_misses(misses, d)
-        findings = [inspect(replace(view), usual) for view in track(views, "Screening")]
+        misfits, worst, findings = _judge(_views(model, np.ones(n, dtype=bool)), mirrored)
+        # Faulty specimens excuse one another, so look again under folds that learnt from none of them.
+        sound = ~mirrored & [not found.landmarks for found in findings]
+        if not sound.all() and len(set(model._sample.groups[sound])) >= _LEAST_SPECIMENS:
+            misfits, worst, findings = _judge(_views(model, sound), mirrored)
 
-    misplaced = np.array([np.isin(np.arange(k), found.landmarks) & ~found.exhausted for found in findings])
     # One bad landmark among hundreds hardly moves the misfit of the whole.
-    score = _relative(np.maximum(misfits, _relative(np.nanmax(misses / usual, axis=1))))
-    reasons = [_reason(*each) for each in zip(findings, mirrored, misfits, strict=True)]
+    score = _relative(np.maximum(misfits, worst))
+    unusual = np.where(misfits > _fence(misfits, _UNUSUAL_ABOVE), misfits, 0)
+    reasons = [_reason(*each) for each in zip(findings, mirrored, unusual, strict=True)]
     suspect = np.array([bool(reason) for reason in reasons])
+    cured = mirrored | [found.cured for found in findings]
+    misplaced = np.array([np.isin(np.arange(k), [] if f.widespread else f.landmarks) for f in findings])
     variables = {
         "score": ("specimen", score),
-        "rank": ("specimen", np.argsort(np.lexsort([-score, ~suspect])) + 1),
+        "rank": ("specimen", np.argsort(np.lexsort([-score, ~suspect, ~cured])) + 1),
         "suspect": ("specimen", suspect),
         "mirrored": ("specimen", mirrored),
         "reason": ("specimen", np.array(reasons)),
@@ -70,39 +74,54 @@ def screen(model: Model) -> xr.Dataset:
     return model._labels.drop_dims("axis").assign(variables).copy(deep=True)
 
 
-def _views(model: Model) -> list[View]:
-    """Each training shape, under the fold that left it out."""
-    sample = model._sample
-    views = {
-        member: View(
-            fold.estimate.precision,
-            fold.mean,
-            sample.frame.scale,
-            sample.aligned[member],
-            sample.missing[member],
-        )
-        for fold in make_folds(sample, model._estimator, everyone=True)
-        for member in fold.members
+def _views(model: Model, sound: Bools) -> list[View]:
+    """Each training shape, under a fold of the `sound` (n,) ones that leaves it out."""
+    sample, estimator = model._sample, model._estimator
+    teachers = Sample(sample.frame, sample.aligned[sound], sample.missing[sound], sample.groups[sound])
+    judges = {
+        specimen: (fold.estimate.precision, fold.mean)
+        for fold in make_folds(teachers, estimator, everyone=True)
+        for specimen in np.flatnonzero(sound)[fold.members]
     }
-    return [views[member] for member in range(len(sample.aligned))]
+    if not sound.all():
+        judge = estimator.fit(teachers.residuals).precision, teachers.mean
+        judges |= dict.fromkeys(np.flatnonzero(~sound), judge)
+    return [View(*judges[i], sample.frame, sample.aligned[i], sample.missing[i]) for i in sorted(judges)]
+
+
+def _judge(given: list[View], mirrored: Bools) -> tuple[Floats, Floats, list[Findings]]:
+    """The relative misfit (n,) of each shape, that of its worst landmark, and its faults."""
+    facing = [replace(v, shape=flip(v.shape)) if m else v for v, m in zip(given, mirrored, strict=True)]
+    misfits, misses = np.array([view.mean_misfit for view in given]), np.array([v.misses for v in facing])
+    usual = _usual_misses(misses, given[0].mean.shape[1])
+    worst = np.nanmax(misses / usual, axis=1)
+    norms = Norms(usual, max(float(np.median(misfits)), _TINY), _fence(worst, _MISPLACED_ABOVE))
+    return _relative(misfits), _relative(worst), [inspect(view, norms) for view in track(facing, "Screening")]
+
+
+def _fence(values: Floats, least: float) -> float:
+    """Tukey's upper fence on a log scale, which rises where long tails are the rule."""
+    lower, upper = np.maximum(np.quantile(values, [0.25, 0.75]), _TINY)
+    return max(float(upper * (upper / lower) ** 1.5), least)
 
 
 def _relative(values: Floats) -> Floats:
-    return np.asarray(values / max(np.median(values), np.finfo(float).eps))
+    return np.asarray(values / max(np.median(values), _TINY))
 
 
 def _usual_misses(misses: Floats, d: int) -> Floats:
     """The scale (k,) of each landmark's squared misses (n, k), from quantiles that few faults move."""
     level = 0.75
     expected = chdtri(d, 1 - level) / d
-    pooled = max(float(np.nanquantile(misses, level)), np.finfo(float).eps)
+    pooled = max(float(np.nanquantile(misses, level)), _TINY)
     own, count = np.nanquantile(misses, level, axis=0), np.isfinite(misses).sum(axis=0)
     return np.asarray((count * own + _POOLED_WEIGHT * pooled) / (count + _POOLED_WEIGHT) / expected)
 
 
 def _reason(found: Findings, mirrored: bool, misfit: float) -> str:
+    """The findings in words. `misfit` is 0 unless the specimen is unusual as a whole."""
     sentences = ["It is a mirror image of the rest."] if mirrored else []
-    if found.exhausted:
+    if found.widespread:
         worst = np.nanargmax(found.scores) + 1
         sentences += [
             f"It fits badly in many places, most at landmark {worst} (counted from 1). "
@@ -117,7 +136,8 @@ def _reason(found: Findings, mirrored: bool, misfit: float) -> str:
                 f"landmarks {numbers} look misplaced" if several else f"landmark {numbers} looks misplaced"
             ]
         sentences += [f"{'; '.join(faults).capitalize()} (counted from 1)."]
-    elif misfit > _SUSPECT_ABOVE and not mirrored:
+        sentences += [] if found.cured or found.strays else ["Some misfit remains with them swapped back."]
+    elif misfit and not mirrored:
         sentences += [
             f"It is unusual as a whole, and fits {misfit:.0f} times worse than the median specimen."
         ]
