@@ -35,7 +35,7 @@ class View:
         In 3D they are the outlines of the 95% ellipsoids.
         """
         variances, directions = np.linalg.eigh(covariance[:, self.axes][:, :, self.axes])
-        radii = np.sqrt(chdtri(covariance.shape[-1], 1 - LEVEL) * np.maximum(variances[:, ::-1], 0))
+        radii = np.sqrt(_squared_radius(covariance) * np.maximum(variances[:, ::-1], 0))
         return radii, np.degrees(np.arctan2(directions[:, 1, 1], directions[:, 0, 1]))
 
 
@@ -46,10 +46,18 @@ def views_of(labelled: xr.DataArray | xr.Dataset, y_down: bool | None = None) ->
     return [View(plane, y_down and plane[1] == 1) for plane in planes]
 
 
-def reach(covariance: Floats) -> Floats:
-    """How far the 95% regions of (m, d, d) extend along each axis: (m, d)."""
-    variances = np.maximum(np.einsum("mii->mi", covariance), 0)
-    return np.asarray(np.sqrt(chdtri(covariance.shape[-1], 1 - LEVEL) * variances))
+def frame(views: Sequence[View], points: Floats) -> tuple[Floats, Floats]:
+    """The centre (d,) of `points` (..., d), and the width and height (2,) that hold them in every view."""
+    points = points.reshape(-1, points.shape[-1])
+    low, high = np.nanmin(points, axis=0), np.nanmax(points, axis=0)
+    extents = np.max([view.of(high - low) for view in views], axis=0)
+    return (low + high) / 2, np.maximum(extents, 1e-3 * (extents.max() or 1))
+
+
+def region_corners(centres: Floats, covariance: Floats) -> Floats:
+    """Opposite corners (2 * m, d) of the boxes round the 95% regions about `centres` (m, d)."""
+    reach = np.sqrt(_squared_radius(covariance) * np.maximum(np.einsum("mii->mi", covariance), 0))
+    return np.concatenate([centres - reach, centres + reach])
 
 
 def is_loose(curves: Sequence[Curve], count: int) -> Bools:
@@ -66,3 +74,7 @@ def stretches(curves: Sequence[Curve], known: Bools) -> tuple[list[Ints], list[I
         for edges in np.split(np.arange(len(guessed)), np.flatnonzero(np.diff(guessed)) + 1):
             runs[int(guessed[edges[0]])].append(path[edges[0] : edges[-1] + 2])
     return runs
+
+
+def _squared_radius(covariance: Floats) -> float:
+    return float(chdtri(covariance.shape[-1], 1 - LEVEL))

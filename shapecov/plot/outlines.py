@@ -16,8 +16,8 @@ from shapecov._typing import Floats, Ints
 from shapecov.model.model import Model
 from shapecov.plot.canvas import Panels, key, legend, panels, returned, title
 from shapecov.plot.facts import known_landmarks, mode_numbers, require_model
-from shapecov.plot.geometry import View, is_loose, reach, stretches, views_of
-from shapecov.plot.style import BLUE, GREY, INK, ORANGE
+from shapecov.plot.geometry import View, frame, is_loose, region_corners, stretches, views_of
+from shapecov.plot.style import BLUE, GREY, INK, ORANGE, overlay_opacity, region_opacity
 from shapecov.shapes.alignment import align
 from shapecov.shapes.layout import AXES, as_shapes, get_curves, get_ids
 
@@ -47,7 +47,7 @@ def shapes(data: Model | xr.DataArray, *, y_down: bool | None = None, ax: Panels
         mean = np.ma.masked_invalid(aligned.values).mean(axis=0).filled(np.nan)
     values, curves, views = aligned.values, get_curves(aligned), views_of(aligned, y_down)
     paths, loose = [curve.path for curve in curves], is_loose(curves, len(mean))
-    opacity = float(np.clip(2.2 / np.sqrt(len(values)), 0.05, 0.6))
+    opacity = overlay_opacity(len(values))
     axes = _stage(ax, views, values, 5.0 if len(views) == 1 else 3.4)
     for panel, view in zip(axes, views, strict=True):
         _lines(panel, view.of(values), paths, color=BLUE, alpha=opacity, linewidth=0.7)
@@ -147,8 +147,8 @@ def completion(
     (seen, guessed), loose = stretches(curves, known), is_loose(curves, len(known))
     true = np.full_like(position, np.nan) if truth is None else _true_shape(truth, name, position.shape)
     trace = _traced_points(traced, position.shape[1])
-    margins = [position[~known] + sign * reach(covariance) for sign in (-1, 1)]
-    axes = _stage(ax, views, np.concatenate([position, true, trace, *margins]), 5 if len(views) == 1 else 3.4)
+    everything = np.concatenate([position, true, trace, region_corners(position[~known], covariance)])
+    axes = _stage(ax, views, everything, 5 if len(views) == 1 else 3.4)
     size = 4.5 if len(known) <= 100 else 2.5
     for panel, view in zip(axes, views, strict=True):
         points = view.of(position)
@@ -212,16 +212,13 @@ def _stage(
     ax: Panels | None, views: Sequence[View], points: Floats, inches: float, rows: int = 1
 ) -> list[Axes]:
     """Panels of equal aspect that all hold `points` (..., d), at one scale."""
-    points = points.reshape(-1, points.shape[-1])
-    low, high = np.nanmin(points, axis=0), np.nanmax(points, axis=0)
-    extents = np.array([view.of(high - low) for view in views]).max(axis=0)
-    extents += 0.1 * (extents.max() or 1)
+    centre, extents = frame(views, points)
+    extents += 0.1 * extents.max()
     size = inches * np.maximum(extents / extents.max(), (0.8, 0.4))
     columns = len(views) if len(views) > 1 else rows if rows <= 4 else 3 if rows in (5, 6, 9) else 4
     axes = panels(ax, rows * len(views), (size[0], size[1] + 0.3), columns)
     for panel, view in zip(axes, list(views) * rows, strict=True):
-        centre = view.of((low + high) / 2)
-        (left, bottom), (right, top) = centre - extents / 2, centre + extents / 2
+        (left, bottom), (right, top) = view.of(centre) - extents / 2, view.of(centre) + extents / 2
         panel.set(xlim=(left, right), ylim=(top, bottom) if view.downward else (bottom, top), aspect="equal")
         panel.set(xticks=[], yticks=[], frame_on=len(views) > 1)
         if len(views) > 1:
@@ -243,8 +240,7 @@ def _dots(ax: Axes, points: Floats, size: float, **style: Any) -> None:
 
 
 def _regions(ax: Axes, centres: Floats, radii: Floats, angles: Floats) -> None:
-    # Many regions overlap, and must not add up to a blot.
-    opacity = float(np.clip(0.4 / np.sqrt(len(centres) or 1), 0.02, 0.16))
+    opacity = region_opacity(len(centres))
     widths, heights = 2 * radii.T
     regions = EllipseCollection(widths, heights, angles, units="xy", offsets=centres, linewidth=0.5)
     regions.set(offset_transform=ax.transData, facecolor=to_rgba(ORANGE, opacity))
