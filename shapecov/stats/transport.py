@@ -35,7 +35,9 @@ class Draws:
         source, target = band.typical(self.a, self.nu, self.q), band.typical(spectra, nu, self.q)
         # What it cannot follow is the first column's weight in the p - r directions without data.
         missed = np.log(target.below[:, : band.rank] / source.below[: band.rank])
-        return bool((band.p - band.rank) / 2 * (missed**2).sum(axis=1).max() < 0.25)
+        added_variance = (band.p - band.rank) / 2 * (missed**2).sum(axis=1).max()
+        # Half the draws are worth giving up once a matrix product for each weight gets slow.
+        return bool(added_variance < (0.25 if band.rank < 40 else 0.6))
 
     def log_weights(self, spectra: Floats, nu: float, *, by_row: bool) -> Floats:
         """Return (k, length, chains) log weights towards the k posteriors with `spectra` (k, r) and `nu`."""
