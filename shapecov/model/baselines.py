@@ -1,5 +1,7 @@
 """The customary methods that a shape model is measured against."""
 
+from typing import Literal
+
 import numpy as np
 from scipy.interpolate import RBFInterpolator
 
@@ -32,7 +34,7 @@ def fill_by_spline(mean: Floats, values: Floats, lost: Bools) -> Floats:
     points = centred @ axes[extent > 1e-6 * extent[0]].T
     laid = superimpose(np.where(lost[:, None], np.nan, values), mean).inverse().apply(mean[None])
     offsets = (values - laid)[:, knots].swapaxes(0, 1)
-    kernel = "thin_plate_spline" if d == 2 else "linear"
+    kernel: Literal["thin_plate_spline", "linear"] = "thin_plate_spline" if d == 2 else "linear"
     spline = RBFInterpolator(points[knots], offsets.reshape(-1, n * d), None, _SMOOTHING, kernel, degree=1)
     filled = values.copy()
     filled[:, lost] = laid[:, lost] + spline(points[lost]).reshape(-1, n, d).swapaxes(0, 1)

@@ -141,7 +141,8 @@ def evaluate(
     shapes = shapes.copy(data=values)
 
     errors, coverage = np.empty((n, len(METHODS), len(PATTERNS))), np.empty((n, len(PATTERNS)))
-    measures, doubts = [], []
+    measures: list[Floats] = []
+    doubts: list[str] = []
     with warnings.catch_warnings(), threads_for(k * d):
         warnings.simplefilter("ignore", ShapecovWarning)  # They would recur in every fold.
         for fold in track(range(fold_of.max() + 1), "Evaluating"):

@@ -110,7 +110,10 @@ class View:
         return np.asarray(self.precision.blocks - lost)
 
     def _unit_rows(self, landmarks: Ints) -> Floats:
-        return (coordinate_index(landmarks, self._d)[:, None] == np.arange(self.mean.size)).astype(float)
+        return np.asarray(
+            (coordinate_index(landmarks, self._d)[:, None] == np.arange(self.mean.size)).astype(float),
+            dtype=float,
+        )
 
 
 @dataclass(frozen=True)
@@ -123,7 +126,7 @@ class Norms:
 
     def scores(self, view: View) -> Floats:
         """The misses (k,) of a shape, in multiples of the usual."""
-        return view.misses / self.misses
+        return np.asarray(view.misses / self.misses)
 
     def own_limit(self, view: View) -> float:
         """The limit for one shape. If it is unusual throughout, a landmark must stand out the more."""
