@@ -13,9 +13,9 @@ from shapecov.model.sample import by_pattern
 from shapecov.model.trials import Trial, fixes_pose
 
 # Held-out shapes are scored as Student t, so that one odd specimen cannot set the weights.
-TAIL_DEGREES = 4.0
+_TAIL_DEGREES = 4.0
 # The precision of a normal prior on the log weights. It keeps parts in play that the data cannot tell apart.
-RIDGE = 0.6
+_RIDGE = 0.6
 _STEPS_AT_MOST = 20
 _LONGEST_STEP = 3.0
 _NEGLIGIBLE_GAIN = 2.0  # nats
@@ -28,7 +28,7 @@ def blend(trials: Sequence[Trial]) -> Floats:
     start = np.where(live, 1 / np.where(live, sizes, 1), 0)
     start *= _overall_scale(trials, start)
     # The ridge acts on differences only: the overall scale is free.
-    ridge = RIDGE * (np.eye(live.sum()) - 1 / live.sum())
+    ridge = _RIDGE * (np.eye(live.sum()) - 1 / live.sum())
     logs = np.zeros(len(sizes))
     for _ in range(_STEPS_AT_MOST):
         derivatives = [_derivatives(trial, start * np.exp(logs)) for trial in trials]
@@ -62,13 +62,13 @@ def _derivatives(trial: Trial, weights: Floats) -> tuple[Floats, Floats]:
             coupling = matrix[np.repeat(missing, d)].T
             matrix = matrix - conditional.solve(coupling) @ coupling.T
         pulled = trial.held[members] @ matrix
-        trust = (TAIL_DEGREES + degrees) / (TAIL_DEGREES + (pulled * trial.held[members]).sum(axis=1))
+        trust = (_TAIL_DEGREES + degrees) / (_TAIL_DEGREES + (pulled * trial.held[members]).sum(axis=1))
         pulled *= np.sqrt(trust)[:, None]
         pushed = (pulled @ trial.terms.reshape(-1, size).T).reshape(-1, parts, size) * weights[:, None]
         explained = (pushed @ pulled[..., None])[..., 0]
         gradient += explained.sum(axis=0)
         information += (pushed @ matrix @ pushed.mT).sum(axis=0)
-        information -= explained.T @ explained / (TAIL_DEGREES + degrees)
+        information -= explained.T @ explained / (_TAIL_DEGREES + degrees)
         expected += len(members) * matrix
     gradient -= weights * (trial.terms.reshape(parts, -1) @ expected.ravel())
     return gradient / 2, information / 2

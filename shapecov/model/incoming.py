@@ -14,7 +14,7 @@ from shapecov._typing import Floats, Ints
 from shapecov.model.calibration import Calibration
 from shapecov.model.completion import Completer
 from shapecov.shapes.frame import check_poses
-from shapecov.shapes.layout import coordinates_of, flatten, get_ids, refuse_infinities
+from shapecov.shapes.layout import as_shapes, coordinates_of, flatten, get_ids, refuse_infinities
 from shapecov.shapes.symmetry import are_mirrored
 
 Ids = NDArray[np.str_]
@@ -95,6 +95,12 @@ class Reception:
         return values, signs
 
 
+def whole_specimens(shapes: xr.DataArray) -> xr.DataArray:
+    """Shapes in the standard layout, and in chunks that split no specimen if they are lazy."""
+    shapes = as_shapes(shapes)
+    return shapes if shapes.chunks is None else shapes.chunk(landmark=-1, axis=-1)
+
+
 def as_noise(noise: ArrayLike | None, shapes: xr.DataArray) -> xr.DataArray:
     """Standard deviations with dims (specimen, landmark), from whatever broadcasts to them."""
     n, k, _ = shapes.shape
@@ -129,8 +135,7 @@ def over_specimens(
     """
     inputs = [shapes, xr.DataArray(np.array(get_ids(shapes)), dims="specimen"), *extras]
     if shapes.chunks is not None:
-        chunks: dict[str, int | tuple[int, ...]] = {"specimen": shapes.chunks[0], "landmark": -1, "axis": -1}
-        inputs = [each.chunk({dim: chunks[str(dim)] for dim in each.dims}) for each in inputs]
+        inputs = [each.chunk(specimen=shapes.chunks[0]) for each in inputs]
     with threads_for(shapes.shape[1] * shapes.shape[2]):
         results = xr.apply_ufunc(
             partial(_unpack, function),

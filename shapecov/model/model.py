@@ -16,13 +16,13 @@ from shapecov.model.calibration import Calibration
 from shapecov.model.completion import Completer
 from shapecov.model.contour import complete_contours
 from shapecov.model.estimate import Estimate, Estimator
-from shapecov.model.incoming import Reception, as_noise, over_specimens
+from shapecov.model.incoming import Reception, as_noise, over_specimens, whole_specimens
 from shapecov.model.modes import Modes, find_modes
 from shapecov.model.sample import Sample
 from shapecov.model.selection import Selection
 from shapecov.priors.template import Template
 from shapecov.shapes.curves import Curve
-from shapecov.shapes.layout import DIMS, as_shapes, coordinates_of
+from shapecov.shapes.layout import DIMS, coordinates_of
 from shapecov.shapes.traces import Traces
 from shapecov.stats.checks import finite_array, generator, whole_number
 
@@ -147,7 +147,7 @@ class Model:
         -------
         xarray.DataArray, dims (specimen, mode)
         """
-        shapes, directions = as_shapes(shapes), self._find_modes(modes).directions
+        shapes, directions = whole_specimens(shapes), self._find_modes(modes).directions
         project = partial(self._receive(shapes).project, directions=directions)
         (scores,) = over_specimens(project, shapes, [], [{"mode": len(directions)}])
         return scores.assign_coords(mode=np.arange(len(directions))).rename("score")
@@ -240,7 +240,7 @@ class Model:
             axis, axis2); ``misfit`` (specimen), which is about 1 when the observed part is as ordinary as
             a training shape; and, if asked for, ``draws`` (draw, specimen, landmark, axis).
         """
-        shapes, draws = as_shapes(shapes), whole_number(draws, "draws", 0)
+        shapes, draws = whole_specimens(shapes), whole_number(draws, "draws", 0)
         reception, (n, k, d) = self._receive(shapes), shapes.shape
         if shapes.chunks is None:
             require_memory(

@@ -13,7 +13,7 @@ from shapecov.model.estimate import Estimate
 from shapecov.model.sample import Sample
 
 _WRITTEN_OUT_UP_TO = 400
-# Further modes in the space where each fold seeks its own, which may mix the last ones with the next.
+# A fold may mix the last modes with the next, so it finds this many more.
 _SPARE = 4
 _RESIDUALS_AT_MOST = 60
 
@@ -35,31 +35,34 @@ class Modes:
 
 
 def find_modes(estimate: Estimate, sample: Sample, folds: Sequence[Fold], count: int) -> Modes:
-    """The first `count` modes. Each fold measures spread along its own, which never saw the shape."""
-    p = sample.mean.size
-    if p <= _WRITTEN_OUT_UP_TO or 3 * (count + _SPARE) > p:
-        require_memory(48.0 * p**2, f"Finding {count:,} modes of {p:,} coordinates", "Ask for fewer.")
+    """The first `count` modes."""
+    p, sought = sample.mean.size, min(count + _SPARE, sample.frame.dimension)
+    written_out = p <= _WRITTEN_OUT_UP_TO or 3 * sought > p
+    needed = 64.0 * p * (p if written_out else sought)
+    require_memory(needed, f"Finding {count:,} modes of {p:,} coordinates", "Ask for fewer.")
+    if written_out:
         basis = np.eye(p)
-        eigenvalues, directions = _leading(estimate.apply(basis), count)
+        eigenvalues, directions = _leading(estimate.apply(basis), sought)
     else:
-        require_memory(64.0 * p * count, f"Finding {count:,} modes of {p:,} coordinates", "Ask for fewer.")
-        eigenvalues, directions = _lanczos(estimate, p, count + _SPARE)
+        eigenvalues, directions = _lanczos(estimate, p, sought)
         # With many shapes, a fold's modes hardly leave the space of the model's.
         extra = sample.residuals if len(sample.residuals) <= _RESIDUALS_AT_MOST else np.empty((0, p))
         basis = np.asarray(np.linalg.qr(np.concatenate([directions, extra]).T)[0].T, dtype=float)
     within = sample.frame.remove_pose_adjoint(basis)
     prior = within @ estimate.estimator.psi.apply(within).T
-    scores = [
-        fold.residuals @ basis.T @ _leading(fold.estimate.project(within, prior), count)[1].T
-        for fold in folds
-    ]
+    squares = []
+    for fold in folds:
+        # A held-out shape is scored on the fold's own modes, which it did not attract. They may come in
+        # another order, so each stands in for the model's modes as far as it resembles them.
+        own = _leading(fold.estimate.project(within, prior), sought)[1] @ basis
+        resemblance = (own @ directions[:count].T) ** 2 + np.finfo(float).eps
+        squares.append((fold.residuals @ own.T) ** 2 @ (resemblance / resemblance.sum(axis=0)))
     total = np.mean(np.concatenate([(fold.residuals**2).sum(axis=1) for fold in folds]))
     # The sign that skews the training scores to the right depends on no frame and no order.
     skew = ((sample.residuals @ directions[:count].T) ** 3).sum(axis=0)
     directions = np.where(skew < 0, -1, 1)[:, None] * directions[:count]
-    return Modes(
-        directions, eigenvalues[:count], np.sqrt((np.concatenate(scores) ** 2).mean(axis=0)), float(total)
-    )
+    spreads = np.sqrt(np.concatenate(squares).mean(axis=0))
+    return Modes(directions, eigenvalues[:count], spreads, float(total))
 
 
 def _leading(matrix: Floats, count: int) -> tuple[Floats, Floats]:

@@ -9,6 +9,7 @@ import numpy as np
 from shapecov._typing import Bools, Floats, Ints
 from shapecov.shapes.frame import Frame
 from shapecov.shapes.layout import flatten
+from shapecov.shapes.symmetry import usual_distance
 
 
 @dataclass(frozen=True)
@@ -32,9 +33,8 @@ class Sample:
 
     @cached_property
     def usual_distance(self) -> float:
-        """The median distance of a shape from the mean, in RMS radii."""
-        size = np.linalg.norm(self.mean - self.mean.mean(axis=0))
-        return float(np.median(np.linalg.norm(self.residuals, axis=1)) / size)
+        """How far shapes lie from the mean, for telling mirror images."""
+        return usual_distance(self.aligned, self.mean)
 
     @cached_property
     def _ranks(self) -> Ints:

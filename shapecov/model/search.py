@@ -34,6 +34,12 @@ class Settings:
     grid: Mapping[str, ArrayLike] | None = None
     seed: Seed = 0
 
+    def __post_init__(self) -> None:
+        for power in np.ravel(np.array(self.q, dtype=object)):
+            whole_number(power, "q")
+        if self.method not in (None, "importance", "exact"):
+            raise ShapecovError(f"method must be 'importance' or 'exact', but got {self.method!r}.")
+
     @property
     def searches(self) -> bool:
         """Whether q or m is still open, or a surface is asked for."""

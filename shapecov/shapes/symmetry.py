@@ -83,19 +83,29 @@ def find_mirror(shape: Floats) -> Mirror | None:
 def find_mirrored(values: Floats) -> Bools:
     """Which shapes (n, k, d) are mirror images of the majority."""
     fullest = values[whole_landmarks(values).sum(axis=1).argmax()]
-    plain, best = _distances(values, fullest)
+    plain, best, _ = _distances(values, fullest)
     if not (plain > best).any():
         return np.zeros(len(values), dtype=bool)
     mean = procrustes_mean(values, reflect=True)
-    plain, best = _distances(values, mean)
+    plain, best, _ = _distances(values, mean)
     if (plain > best).mean() > 0.5:
         mean = flip(mean)
-    return are_mirrored(values, mean, float(np.median(best)))
+    return are_mirrored(values, mean, usual_distance(values, mean))
+
+
+def usual_distance(values: Floats, mean: Floats) -> float:
+    """The median distance of shapes (n, k, d) from their mean. Infinite if they have no clear hand.
+
+    Nearly straight curves that bend either way are mirror images of each other, and nothing is amiss.
+    """
+    _, best, thickness = _distances(values, mean)
+    lower, middle = np.quantile(thickness, [0.1, 0.5])
+    return float(np.median(best)) if lower > middle / 2 else np.inf
 
 
 def are_mirrored(values: Floats, mean: Floats, usual: float) -> Bools:
     """Which shapes (n, k, d) are mirror images of `mean`, from which shapes lie `usual` RMS radii away."""
-    plain, best = _distances(values, mean)
+    plain, best, _ = _distances(values, mean)
     return np.asarray(plain > _MIRRORED_RATIO * np.maximum(best, max(usual, 1e-6)))
 
 
@@ -128,8 +138,8 @@ def _match(shape: Floats, normal: Floats, tree: KDTree) -> Mirror:
     return Mirror(partner, normal)
 
 
-def _distances(values: Floats, reference: Floats) -> tuple[Floats, Floats]:
-    """Full Procrustes distances (n,) to a reference: without reflection, and with it allowed."""
+def _distances(values: Floats, reference: Floats) -> tuple[Floats, Floats, Floats]:
+    """Procrustes distances (n,) to a reference, without and with reflection, and what sets them apart."""
     shared = whole_landmarks(values - reference)
     weights = shared.astype(float)
     count = np.maximum(weights.sum(axis=1), 1)
@@ -141,4 +151,5 @@ def _distances(values: Floats, reference: Floats) -> tuple[Floats, Floats]:
     strengths = np.linalg.svd(cross, compute_uv=False)
     best = strengths.sum(axis=1)
     plain = best - 2 * strengths[:, -1] * (np.linalg.det(cross) < 0)
-    return np.sqrt(np.maximum(1 - plain**2 / size, 0)), np.sqrt(np.maximum(1 - best**2 / size, 0))
+    without, allowed = np.sqrt(np.maximum(1 - np.square([plain, best]) / size, 0))
+    return without, allowed, strengths[:, -1] / np.sqrt(size)
