@@ -34,9 +34,9 @@ def read_bare(source: Source, rows: list[Row], *, wide: bool = False) -> list[Re
                 f"the meaning of its {width} columns is unclear. Add a header such as specimen,landmark,x,y."
             )
         if not wide and all(is_number(cell) or source.is_missing(cell) for cell in columns[0]):
-            first = "its id" if labels else "a coordinate"
+            start = "its id" if labels else "a coordinate"
             source.note(
-                f"With no header, each row was taken as a specimen that starts with {first}.", doubt=True
+                f"With no header, each row was taken as a specimen that starts with {start}.", doubt=True
             )
         table.header[0] = "specimen" if labels else ""
         return read_unnamed(table, range(labels, width))
@@ -106,6 +106,9 @@ def _count_labels(source: Source, columns: list[list[str]], width: int) -> int:
         return labels + 1
     if labels == 0 and width > 3 and _counts(columns[1]):
         return 2
+    runs = {len(list(run)) for _, run in groupby(columns[0])}
+    if labels == 0 and width > 2 and source.dimensions != width and "".join(columns[0]).isdecimal():
+        return int(len(runs) == 1 and 2 < min(runs) < len(columns[0]))
     return labels
 
 

@@ -1,9 +1,11 @@
 """From what the user named to the records of its files."""
 
+import gc
 import glob
 import os
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from shapecov._errors import ShapecovError, listing
@@ -74,6 +76,19 @@ def _folder(folder: Path, format: str | None, log: Log) -> list[Path]:
     return [path for path in known if path not in twins]
 
 
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Parsing makes a list for each row, and searching those for cycles would take most of the time."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
+
+
+@_collector_paused()
 def read_records(
     files: dict[Path, bool], log: Log, *, format: str | None, missing_word: str, dimensions: int | None
 ) -> tuple[list[Record], list[str]]:

@@ -9,6 +9,7 @@ import zipfile
 from collections import Counter
 from collections.abc import Sequence
 
+from shapecov.io.records import LineError
 from shapecov.io.source import MAX_BYTES, Source, is_number, split_numbers, tidy
 
 Row = tuple[int, list[str]]
@@ -144,7 +145,21 @@ def ungroup(source: Source, words: list[str], lines: Sequence[int]) -> list[str]
     if not comma and all("," in word or source.is_missing(word) for word in words):
         source.note(f"Took the comma in numbers such as {words[suspect]} as a decimal mark.")
         return words
-    raise source.error(
+    raise _ambiguous(source, words, lines, suspect)
+
+
+def refuse_point_groups(source: Source, words: list[str], lines: Sequence[int]) -> None:
+    """Refuse 1.200 beside 850 where semicolons suggest a language that groups thousands with points."""
+    if source.data.startswith(b"PK") or source.text.count(";") < len(lines):
+        return
+    dotted = [i for i, word in enumerate(words) if "." in word]
+    hundreds = any(len(word) == 3 and word.isdecimal() for word in words)
+    if dotted and hundreds and all(_POINT_GROUPS.fullmatch(words[i]) for i in dotted):
+        raise _ambiguous(source, words, lines, dotted[0])
+
+
+def _ambiguous(source: Source, words: list[str], lines: Sequence[int], suspect: int) -> LineError:
+    return source.error(
         f"{words[suspect]!r} may have a decimal mark or a thousands separator. "
         "Save the table with one kind of decimal mark and no thousands separators.",
         lines[suspect * len(lines) // len(words)],

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 _UNIT = r"(?:px|pix|pixels?|mm|cm|[uµμ]m|m|microns?|in|inch)"
 _NOISE = r"(?:coord(?:inate)?s?|pos(?:ition)?|location|value|point|landmark|lm|axis)"
 _AXIS = re.compile(rf"{_NOISE}?([xyz]){_NOISE}?{_UNIT}?")
-_AXIS_FIRST = re.compile(r"([xyz])(?:[\W_]+|(?=\d))(.+)", re.IGNORECASE)
+_AXIS_FIRST = re.compile(r"([xyz])(?:[\W_]*coord[\W_]*(?=\d)|[\W_]+|(?=\d|lm\d|pos\d))(.+)", re.IGNORECASE)
 _AXIS_LAST = re.compile(r"(.*\d|.+?(?=[\W_]))[\W_]*([xyzXYZ])|(.*[a-z])([XYZ])")
 _NO_LANDMARK = re.compile(r"centroid|\w*size|scale|res(olution)?|spacing|offset|mean|sd|pixels?")
 _NUMBERED = re.compile(r"(\D*)(\d{1,9})")
@@ -104,7 +104,7 @@ def numbered_columns(headers: Sequence[str]) -> list[list[int]]:
     return [
         [column for column, _ in run]
         for stem, run in sorted(runs.items(), key=lambda item: "raw" not in item[0])
-        if (stem in ("v", "x") or "coord" in stem or stem == "dim")
+        if re.fullmatch(r"v|x|dim|(raw|proc)?coord(inate)?s?", stem)
         and len(run) > 1
         and all(number == run[0][1] + step for step, (_, number) in enumerate(run))
     ]

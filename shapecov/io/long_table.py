@@ -15,7 +15,7 @@ from shapecov.shapes.curves import Curve
 from shapecov.shapes.detect import looks_closed
 
 # What shapecov's own tables say about single landmarks.
-_PER_LANDMARK = re.compile(r"estimated|defined|sd[xyz]|cov[xyz]{2}|[xyz]pixel")
+_PER_LANDMARK = re.compile(r"estimated|defined|selected|visible|locked|sd[xyz]|cov[xyz]{2}|[xyz]pixel")
 _NUMBERED = re.compile(r"(\D*)(\d{1,9})")
 # ImageJ labels a point with its image and then its selection, as in "wing.tif:0123-0456".
 _IMAGEJ_LABEL = re.compile(r"(.+\.\w{3,4}):\d[\d-]*$")
@@ -26,19 +26,30 @@ def read_long(table: Table, axes: Sequence[int]) -> list[Record]:
     own = {i for i, name in enumerate(table.header) if _PER_LANDMARK.fullmatch(headers.simplify(name))}
     named = headers.find(table.header, headers.LANDMARK_NAME)
     landmark = next(iter(headers.find(table.header, headers.LANDMARK) + named), None)
+    # ImageJ's unnamed row numbers start again when the results of several images are pasted together.
+    if (
+        landmark is None
+        and not table.header[0]
+        and table.column(0).count("1") > 1
+        and table.column(0)[1] == "2"
+    ):
+        landmark = 0
     curve = next(iter(headers.find(table.header, headers.CURVE)), None)
     used = {*axes, *own, *named, *(column for column in (landmark, curve) if column is not None)}
     specimen, landmark = _find_specimens(table, landmark, used)
     used |= {column for column in (specimen, landmark) if column is not None}
     values = table.numbers(axes)
+    if len(axes) == 3 and np.isnan(values[:, 2]).all():
+        table.source.note("The column of z is empty, so the landmarks were taken as 2D.")
+        values = values[:, :2]
     _mark_states(table, values)
     labels, pieces, names = (_cells(table, column) for column in (landmark, curve, next(iter(named), None)))
     labels = [label.removesuffix(".0") for label in labels]
     ids = _specimen_cells(table, specimen)
     members = _group(table, ids, labels, pieces, specimen is not None)
     keyed = landmark is not None and _labels_match(labels, members)
-    shared = keyed and curve not in headers.find(table.header, ["piece"]) and _pieces_agree(labels, pieces)
-    as_blocks = any(pieces) and not shared
+    own_lengths = not keyed or curve in headers.find(table.header, ["piece"])
+    as_blocks = any(pieces) and (own_lengths or not _pieces_agree(labels, pieces))
     frame = headers.frame_letters([table.header[column] for column in axes])
     imagej = not table.header[0] and bool({"Area", "Mean", "Slice", "Label"} & set(table.header))
     records = []
@@ -51,7 +62,7 @@ def read_long(table: Table, axes: Sequence[int]) -> list[Record]:
         else:
             rows = _in_order(rows, labels)
             record.points = values[rows]
-            record.curves = _curves(record.points, [pieces[row] for row in rows]) if any(pieces) else ()
+            record.curves = _curves(record.points, [pieces[row] for row in rows])
             if keyed:
                 _name(table, record, rows, labels, names)
         records.append(record)
@@ -160,9 +171,9 @@ def _labels_match(labels: list[str], members: list[list[int]]) -> bool:
 
 def _pieces_agree(labels: list[str], pieces: list[str]) -> bool:
     """Whether each landmark is on one curve throughout, and the curves have fixed lengths."""
-    rare = sum(times for times in Counter(labels).values() if times < max(1, len(labels) // len(set(labels))))
-    on_one = len(set(zip(labels, pieces, strict=True))) == len(set(labels))
-    return on_one and (len(set(pieces)) > 1 or not rare)
+    uses = Counter(labels)
+    on_one = len(set(zip(labels, pieces, strict=True))) == len(uses)
+    return on_one and (len(set(pieces)) > 1 or len(set(uses.values())) == 1)
 
 
 def _in_order(rows: list[int], labels: list[str]) -> list[int]:

@@ -13,7 +13,7 @@ from shapecov.io.source import Line, Source, is_number
 
 _HEADER = re.compile(
     r"1\s+(?P<rows>\d+)(?P<row_labels>[LBE]?)\s+(?P<columns>\d+)(?P<column_labels>[LBE]?)\s+"
-    r"(?:0(?:\s+0)?|1\s+(?P<code>[^\sD]\S*))(?:\s+DIM\s*=\s*(?P<d>\d+))?",
+    r"(?:0(?:\s+-?[\d.]+)?|1\s+(?P<code>[^\sD]\S*))(?:\s+DIM\s*=\s*(?P<d>\d+))?",
     re.IGNORECASE,
 )
 # Fixed-width values touch where a minus sign takes the place of the space.

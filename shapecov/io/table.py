@@ -9,7 +9,7 @@ from shapecov._errors import listing
 from shapecov._typing import Floats
 from shapecov.io import headers
 from shapecov.io.fields import field_name, make_distinct
-from shapecov.io.grid import Row, cell_text, ungroup
+from shapecov.io.grid import Row, cell_text, refuse_point_groups, ungroup
 from shapecov.io.records import LineError, Record
 from shapecov.io.source import Source, plain_floats
 
@@ -29,7 +29,7 @@ class Table:
     def column(self, column: int) -> list[str]:
         """The text of one column."""
         cells = [row[column] if column < len(row) else "" for _, row in self.rows]
-        return [cell_text(cell) if cell[:1] in "'=" else cell for cell in cells]
+        return [cell_text(cell) if cell.startswith(("'", "=")) else cell for cell in cells]
 
     def numbers(self, columns: Sequence[int]) -> Floats:
         """The values (rows, columns). A row that cannot be read gives NaN, and its fault is kept."""
@@ -44,6 +44,7 @@ class Table:
             words += [row[column] for column in columns] if len(row) > last else [""] * len(columns)
         values = plain_floats([word or "nan" for word in words])
         if values is not None:
+            refuse_point_groups(self.source, words, [line for line, _ in self.rows])
             return values.reshape(-1, len(columns))
         lines = [line for line, _ in self.rows]
         words = ungroup(self.source, words, lines)
@@ -63,7 +64,7 @@ class Table:
                     record.refuse(self.faults[row], self.rows[row][0])
         others = [i for i, name in enumerate(self.header) if headers.simplify(name) and i not in used]
         names = make_distinct([field_name(self.header[column]) for column in others])
-        varying = []
+        varying = {}  # whether a column changes so seldom that it may tell specimens apart
         for column, name in zip(others, names, strict=True):
             cells = self.column(column)
             held = [{cells[row] for row in rows} - {""} for rows in members]
@@ -71,9 +72,12 @@ class Table:
                 for record, texts in zip(records, held, strict=True):
                     record.fields[name] = "".join(texts)
             else:
-                varying.append(self.header[column])
+                varying[self.header[column]] = 3 * sum(map(len, held)) <= len(cells)
         if varying:
-            self.source.note(f"Ignored columns that vary within a specimen: {listing(varying)}.")
+            self.source.note(
+                f"Ignored columns that vary within a specimen: {listing(varying)}.",
+                doubt=any(varying.values()),
+            )
         self._take_scales(records)
 
     def _take_scales(self, records: Sequence[Record]) -> None:

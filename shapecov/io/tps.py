@@ -42,6 +42,7 @@ def parse(source: Source) -> list[Record]:
         _read_labels(record, entries)
         with record.catching():
             _read_points(source, record, entries)
+            _refuse_conflicts(source, entries)
         records.append(record)
     return records
 
@@ -86,7 +87,10 @@ def _read_points(source: Source, record: Record, entries: list[_Entry]) -> None:
     counts = {"curve": 0, "outline": 0}
     declared: dict[str, _Entry] = {}
     for entry in entries[1:]:
-        if entry.key == "POINTS":
+        if entry.key in ("CHAIN", "RADII", "RADIIXY"):
+            source.note("Outlines stored as chain codes or radii were left out.", doubt=True)
+            counts[kind] += 1
+        elif entry.key == "POINTS":
             counts[kind] += 1
             record.blocks.append(Block(f"{kind}{counts[kind]}", _read_rows(source, entry, d)))
         elif entry.rows and (entry.key not in ("COMMENT", "COMMENTS") or _has_numbers(entry)):
@@ -107,6 +111,13 @@ def _read_points(source: Source, record: Record, entries: list[_Entry]) -> None:
             raise source.error(f"{mismatch}. Correct the count, or restore the curves.", entry.line)
         if surplus:
             source.note(f"{mismatch} at line {entry.line}. All were read.", doubt=True)
+
+
+def _refuse_conflicts(source: Source, entries: list[_Entry]) -> None:
+    seen: dict[str, str] = {}
+    for entry in entries:
+        if entry.key in ("ID", "SCALE") and seen.setdefault(entry.key, entry.value) != entry.value:
+            raise source.error(f"it has a second, different {entry.key}= line. Delete one.", entry.line)
 
 
 def _has_numbers(entry: _Entry) -> bool:

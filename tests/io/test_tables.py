@@ -1,3 +1,4 @@
+import gc
 import unicodedata
 
 import numpy as np
@@ -84,6 +85,8 @@ def test_a_table_reads_alike_however_it_is_saved(load, table, saving):
         LONG.replace(",1,", ",1.0,", 1),
         header(WIDE, "Subject,nose_X,nose_Y,ear_X,ear_Y,eye_X,eye_Y,group"),
         header(WIDE, ",1.X,1.Y,2.X,2.Y,3.X,3.Y,group"),
+        header(WIDE, "name,xcoord1,ycoord1,xcoord2,ycoord2,xcoord3,ycoord3,group"),
+        header(LONG, "id,lm,x,y,z").replace(",a", ",").replace(",b", ","),
         header(WIDE, "name,x.a,y.a,x.b,y.b,x.c,y.c,group"),
         header(WIDE, ",nose,,ear,,eye,,\nid,X,Y,X,Y,X,Y,group"),
         "id,x1,x2,x3,y1,y2,y3\nÆrø 1,1.5,-3,5,1200.25,4,6\n007,7,,11,8,,12.5",
@@ -131,6 +134,7 @@ def test_a_code_page_of_another_script_is_a_doubt(load):
         (WIDE.replace(",12.5,b", ""), "line 3, specimen '007': the row has 6 cells"),
         (WIDE.replace("y3", "size"), "landmark 3 needs exactly one column for each"),
         ('x,y\n"1,200",850\n900,"1,100"', "line 2: '1,200' may have a decimal mark or a thousands"),
+        ("x;y\n1.200;850\n900;1.100", "line 2: '1.200' may have a decimal mark or a thousands"),
         ("x,y,x,y\n1,2,3,4", "several columns could be the coordinates"),
         ("id,length,mass\na,1.5,2\nb,3,4\nc,5,6", "names no coordinates"),
         ("id\tsex\tsite\na\tf\tnorth\nb\tm\tsouth", "no header names x and y"),
@@ -181,6 +185,17 @@ def test_a_list_of_points_is_one_specimen_named_after_its_file(load, text):
     shapes = load(text, "wing.1.txt")
     assert_array_equal(shapes, [[[1.5, 2], [30, 4], [5, 60]]])
     assert shapes.specimen.item() == "wing.1"
+
+
+@pytest.mark.parametrize(("top", "row"), [(" ,Area,X,Y\n", "{j},0,{j}.5,{i}"), ("", "{i},{j}.5,{i}")])
+def test_stacked_specimens_are_not_taken_for_one(load, top, row):
+    shapes = load(top + "\n".join(row.format(i=i, j=j) for i in (7, 8) for j in (1, 2, 3)))
+    assert_array_equal(shapes, [[[j + 0.5, i] for j in (1, 2, 3)] for i in (7, 8)])
+
+
+def test_a_column_that_may_split_specimens_is_not_ignored_in_silence(load):
+    rows = [f"a,{side},{j}.5,1" for side in "LR" for j in range(3)]
+    assert load("specimen,side,x,y\n" + "\n".join(rows), warns="vary within a specimen: side").shape[1] == 6
 
 
 def test_rows_of_nothing_but_numbers_are_read_with_a_warning(load):
@@ -257,3 +272,14 @@ def test_a_formula_without_a_result_is_not_taken_as_missing(tmp_path):
     rows[1][2] = "=3/2"
     with pytest.raises(ShapecovError, match=r"line 2.*'=3/2' is not a finite number"):
         shapecov.read(workbook(tmp_path / "a.xlsx", rows))
+
+
+@pytest.mark.parametrize("enabled", [True, False])
+def test_reading_leaves_the_garbage_collector_as_it_was(load, enabled):
+    (gc.enable if enabled else gc.disable)()
+    try:
+        with pytest.raises(ShapecovError):
+            load("no landmarks here")
+        assert gc.isenabled() == enabled
+    finally:
+        gc.enable()

@@ -109,6 +109,7 @@ def test_repeated_ids_become_distinct_without_taking_another(load):
         (f"LM=3\n{ROWS}CURVES=2\n{line(3)}", "line 15, specimen 'b': CURVES=2 stands over 1"),
         (f"LM=3\n{ROWS}CURVES=1\n{line(3)}", "line 11, specimen 'b': it has 1 curves"),
         (f"LM=3\n{ROWS}IMAGE=b.jpg\n7 8\n", "line 16, specimen 'b': '7 8' follows no LM="),
+        (f"LM=3\n{ROWS}SCALE=1\nSCALE=2\n", "line 16, specimen 'b': it has a second, different SCALE"),
         (f"LM=3\n{ROWS}SCALE=-2\n", "line 15, specimen 'b': SCALE=-2 is negative"),
     ],
 )
@@ -140,6 +141,10 @@ def test_curve_points_follow_the_landmarks_and_share_their_scale(load):
     shapes = load(f"LM=3\n{ROWS}CURVES=1\n{line(4)}OUTLINES=1\n{ring}SCALE=2")
     assert get_curves(shapes) == (Curve(range(3, 7), False, "curve1"), Curve(range(7, 15), True, "outline1"))
     assert_array_equal(shapes[0, 3:7], [[0, 2], [8, 2], [16, 2], [24, 2]])
+
+
+def test_chain_codes_are_left_out_with_a_warning(load):
+    assert_array_equal(load(f"LM=3\n{ROWS}OUTLINES=1\nCHAIN=3\n1 2 3", warns="chain codes"), [POINTS])
 
 
 def test_more_blocks_than_declared_are_all_read(load):
