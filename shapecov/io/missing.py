@@ -17,7 +17,10 @@ _LONE_MARGIN = 3
 
 def holds_codes(values: Floats) -> bool:
     """Whether a reader might take some real coordinate for a code."""
-    return bool(np.isin(values, list(_CUSTOMARY)).any() or (values == -1).all(axis=-1).any())
+    points, log = values.reshape(-1, values.shape[-1]).copy(), Log()
+    _mask_customary(points, log)
+    _mask_minus_one(points, np.ones(len(points), dtype=bool), log)
+    return bool(log)
 
 
 def drop_placeholders(records: Sequence[Record], log: Log) -> list[Record]:

@@ -96,6 +96,9 @@ class Log:
     def __init__(self) -> None:
         self._files: dict[tuple[str, bool], dict[str, None]] = defaultdict(dict)
 
+    def __bool__(self) -> bool:
+        return bool(self._files)
+
     def note(self, sentence: str, path: Path | None = None, *, doubt: bool = False) -> None:
         """Record what was done or assumed. A doubt also becomes a warning."""
         files = self._files[" ".join(sentence.split()), doubt]

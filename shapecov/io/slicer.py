@@ -18,7 +18,7 @@ from shapecov.io.json_points import is_json, member, positions
 from shapecov.io.outgoing import Outgoing, one_line
 from shapecov.io.records import Block, Record, split_name
 from shapecov.io.remarks import pack, unpack
-from shapecov.io.source import Source, tidy
+from shapecov.io.source import Line, Source, tidy
 from shapecov.io.units import HALF_TURN, MILLIMETRES
 
 _SCHEMA = (
@@ -48,9 +48,7 @@ def parse_fcsv(source: Source) -> list[Record]:
         raise source.error("its line '# columns' does not name x, y and z. Export it again.")
     record = Record(source.path, fields={"frame": _frame(source, settings.get("coordinatesystem", "RAS"))})
     rows, points = [], []
-    for line, text in source.lines:
-        if text.lstrip('"').startswith("#") or not text.strip(",; "):
-            continue
+    for line, text in _fcsv_rows(source):
         try:
             cells = [cell.strip() for cell in next(csv.reader([text], delimiter=delimiter))]
         except csv.Error as error:
@@ -66,6 +64,17 @@ def parse_fcsv(source: Source) -> list[Record]:
     record.points = np.reshape(points, (-1, 3))
     _label(record, [cell_text(row.get("label", "")) for row in rows], [row.get("desc", "") for row in rows])
     return [_restore(record, [row.get("desc", "") for row in rows])]
+
+
+def _fcsv_rows(source: Source) -> list[Line]:
+    rows: list[Line] = []
+    for line, text in source.lines:
+        # Slicer may leave a line break before the last two columns.
+        if rows and re.fullmatch(r",\d,\d", text):
+            rows[-1] = rows[-1][0], rows[-1][1] + text
+        elif not text.lstrip('"').startswith("#") and text.strip(",; "):
+            rows.append((line, text))
+    return rows
 
 
 def recognise_json(source: Source) -> bool:

@@ -71,8 +71,7 @@ class Source:
         if text.count("\0") > 1 + len(text) // 100 or "\0" in text[:8]:
             raise self.not_landmarks("it is binary, and of no known format")
         text = _FENCE.sub("", tidy(text)) if "```" in text else tidy(text)
-        # A CR ends a line, except the one that 3D Slicer leaves before a row's last columns.
-        return re.sub(r"\r+\n|\r(?!\r)", "\n", re.sub(r"\r(?=,\d,\d\r?$)", "", text, flags=re.M))
+        return re.sub(r"\r\r?\n|\r", "\n", text)
 
     @cached_property
     def lines(self) -> list[Line]:

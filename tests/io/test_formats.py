@@ -69,6 +69,7 @@ SAMPLES = {
     "nts single": ("'a\n1 3 2 0 dim=2\n1.5 2\n30 4\n5 60", [FLAT]),
     "morphologika": (MORPHOLOGIKA, TWO),
     "fcsv": (FCSV.format("RAS"), [ONE]),
+    "fcsv edited": (FCSV.format("LPS").replace("\r", "\n"), [ONE]),
     "fcsv 4": ("# CoordinateSystem = 0\n1,1.5,-2,3,0,0,0,1,1,1,0,,,\n", [ONE[:1]]),
     "mrk.json": (markups(UNPLACED, {"type": "ROI"}), [ONE]),
     "mrk.json empty position": (markups(fiducials([ONE[0], "", ONE[2]])), [ONE]),

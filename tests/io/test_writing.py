@@ -89,6 +89,12 @@ def test_a_completion_overlays_its_image(completion, tmp_path, detour):
     assert [line.replace(".0", "") if " " in line else line for line in lines] == expected.splitlines()
 
 
+def test_a_gap_marked_later_in_tpsdig_is_still_a_gap(save, tmp_path):
+    shapecov.write(shapecov.from_array([[999, 5], [1200, 7], [8, 9]]), tmp_path / "out.tps")
+    edited = (tmp_path / "out.tps").read_text().replace("8.0 9.0", "-1 -1")
+    assert_array_equal(shapecov.read(save(edited))[0], [[999, 5], [1200, 7], [np.nan] * 2])
+
+
 def test_aligned_shapes_are_not_taken_back_to_pixels(completion, tmp_path):
     aligned = shapecov.align(completion.position)
     shapecov.write(aligned, tmp_path / "out.tps")
