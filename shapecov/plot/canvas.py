@@ -1,5 +1,6 @@
 """Making and dressing axes, without touching matplotlib's settings."""
 
+import math
 from collections.abc import Iterable, Sequence
 from typing import Any, Literal, TypeAlias
 
@@ -72,12 +73,14 @@ def legend(ax: Axes, handles: Iterable[Artist], place: Place = "inside", heading
     # Matplotlib drops labels that start with an underscore, so the texts are set afterwards.
     blanks = ["-"] * len(handles)
     options: dict[str, Any] = {"frameon": False, "fontsize": "small", "title": heading or None}
+    options |= {"columnspacing": 1.2, "handletextpad": 0.5}
     if place == "foot":
-        inches = 0.6 + 0.065 * max(len(str(handle.get_label())) for handle in handles)
-        columns = max(int(ax.figure.bbox.width / ax.figure.dpi / inches), 1)
+        inches = sum(0.45 + 0.065 * len(str(handle.get_label())) for handle in handles)
+        rows = math.ceil(inches * ax.figure.dpi / ax.figure.bbox.width)
+        columns = math.ceil(len(handles) / rows)
         made = ax.figure.legend(handles, blanks, loc="outside lower center", ncols=columns, **options)
     elif place == "under":
-        options |= {"ncols": 3 if len(handles) == 3 else 2, "columnspacing": 1, "handletextpad": 0.5}
+        options["ncols"] = 3 if len(handles) == 3 else 2
         options |= {"bbox_to_anchor": (0.5, 0), "borderaxespad": 2 if ax.get_xlabel() else 0}
         made = ax.legend(handles, blanks, loc="upper center", **options)
     else:

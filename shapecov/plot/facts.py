@@ -1,5 +1,6 @@
 """What pictures need to know of a model or a completion, as arrays."""
 
+import re
 from collections.abc import Iterable
 
 import numpy as np
@@ -8,6 +9,7 @@ import xarray as xr
 from shapecov._errors import ShapecovError
 from shapecov._typing import Bools, Floats
 from shapecov.model.model import Model
+from shapecov.shapes.layout import get_ids
 from shapecov.stats.checks import whole_number
 
 PATTERN_TITLES = {"gap": "One gap", "scatter": "Scattered losses"}
@@ -45,3 +47,10 @@ def known_landmarks(done: xr.Dataset) -> Bools:
     """Which landmarks (..., k) of a completion were observed in full, or lay on a traced stretch."""
     known = done["covered"] if "covered" in done else done["observed"].all("axis")
     return np.asarray(known.transpose(..., "landmark").values, dtype=bool)
+
+
+def count_synthetic(shapes: xr.DataArray) -> int:
+    """How many specimens are synthetic, going by their ids, or else by the notes."""
+    named = sum(name.startswith("synthetic_") for name in get_ids(shapes))
+    noted = re.search(r"\b(is|are) synthetic\b", str(shapes.attrs.get("notes", "")), re.IGNORECASE)
+    return named or shapes.sizes["specimen"] * bool(noted)

@@ -1,6 +1,6 @@
 """Pictures of shapes: a sample, its modes and a completion."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,11 +15,12 @@ from shapecov._errors import ShapecovError, listing
 from shapecov._typing import Floats, Ints
 from shapecov.model.model import Model
 from shapecov.plot.canvas import Panels, key, legend, panels, returned, title
-from shapecov.plot.facts import known_landmarks, mode_numbers, require_model
+from shapecov.plot.facts import count_synthetic, known_landmarks, mode_numbers, require_model
 from shapecov.plot.geometry import View, frame, is_loose, region_corners, stretches, views_of
 from shapecov.plot.style import BLUE, GREY, INK, ORANGE, overlay_opacity, region_opacity
 from shapecov.shapes.alignment import align
 from shapecov.shapes.layout import AXES, as_shapes, get_curves, get_ids
+from shapecov.shapes.traces import Traces, split_trace
 
 _DASHED = (0, (3, 1.6))
 
@@ -55,7 +56,8 @@ def shapes(data: Model | xr.DataArray, *, y_down: bool | None = None, ax: Panels
         _lines(panel, view.of(mean), paths, color=INK, linewidth=1.8, zorder=3)
         _dots(panel, view.of(mean[loose]), 5.5, color=INK, markeredgecolor="white", zorder=4)
     mark = {} if curves else {"marker": "o", "markersize": 4, "linestyle": ""}
-    entries = [key(f"{len(values)} aligned", BLUE, alpha=0.6, **mark), key("mean", INK, **mark)]
+    kind = "synthetic shapes" if count_synthetic(aligned) == len(values) else "shapes"
+    entries = [key(f"{len(values)} {kind}", BLUE, alpha=0.6, **mark), key("mean", INK, **mark)]
     legend(axes[-1], entries, "foot" if ax is None else "under")
     return returned(axes)
 
@@ -117,7 +119,7 @@ def completion(
     specimen: str | int | None = None,
     *,
     truth: xr.DataArray | ArrayLike | None = None,
-    traced: ArrayLike | Sequence[ArrayLike] | None = None,
+    traced: Traces | None = None,
     y_down: bool | None = None,
     ax: Panels | None = None,
 ) -> Any:
@@ -131,7 +133,7 @@ def completion(
         An id, or a position counted from 0. The default is the first that lacked anything.
     truth : xarray.DataArray or array_like of shape (k, d), optional
         The true shape to compare with, or shapes among which it has the same id.
-    traced : array_like of shape (points, d), or a list of them, optional
+    traced : array_like of shape (m, d), a list of such pieces, or a mapping from id to either, optional
         The points that were given to `Model.complete_contour`.
     y_down : bool, optional
         Whether y points down, as in images. The default is ``attrs["y_down"]`` of the shapes.
@@ -146,7 +148,7 @@ def completion(
     covariance, curves, views = one["covariance"].values[~known], get_curves(one), views_of(one, y_down)
     (seen, guessed), loose = stretches(curves, known), is_loose(curves, len(known))
     true = np.full_like(position, np.nan) if truth is None else _true_shape(truth, name, position.shape)
-    trace = _traced_points(traced, position.shape[1])
+    trace = np.empty_like(position[:0]) if traced is None else _traced_points(traced, name, position.shape[1])
     everything = np.concatenate([position, true, trace, region_corners(position[~known], covariance)])
     axes = _stage(ax, views, everything, 5 if len(views) == 1 else 3.4)
     size = 4.5 if len(known) <= 100 else 2.5
@@ -199,13 +201,13 @@ def _true_shape(truth: xr.DataArray | ArrayLike, name: str, layout: tuple[int, .
     return np.asarray(candidates[ids.index(name) if name in ids else 0].values)
 
 
-def _traced_points(traced: Any, d: int) -> Floats:
-    if traced is None:
-        return np.empty((0, d))
-    try:
-        return np.vstack([np.empty((0, d)), *traced]).astype(float)
-    except (TypeError, ValueError):
-        raise ShapecovError(f"`traced` needs points laid out (points, {d}), or a list of such.") from None
+def _traced_points(traced: Traces, name: str, d: int) -> Floats:
+    if isinstance(traced, Mapping):
+        traced = {str(each): trace for each, trace in traced.items()}.get(name, [])
+    pieces = split_trace(traced, name) if len(traced) else []  # type: ignore[arg-type]
+    if not pieces or pieces[0].shape[1] != d:
+        raise ShapecovError(f"`traced` has no {d}D points of {name!r}. Pass what complete_contour was given.")
+    return np.concatenate(pieces)
 
 
 def _stage(

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from matplotlib.ticker import MaxNLocator
+from numpy.typing import NDArray
 
 from shapecov._typing import Floats
 from shapecov.plot.style import BLUE, GREY, PALETTE
@@ -17,7 +18,7 @@ LEFT, RIGHT, TOP, BOTTOM = 58, 428, 10, 284
 _MARKS = (
     "m-4 0a4 4 0 1 0 8 0a4 4 0 1 0-8 0",
     "m0-5l5 9h-10z",
-    "m-3.5-3.5h7v7h-7z",
+    "m-4-4h8v8h-8z",
     "m0-5l5 5-5 5-5-5z",
     "m0 5l5-9h-10z",
 )
@@ -75,7 +76,7 @@ def generalisation_chart(errors: xr.DataArray) -> Chart:
     return Chart(("Modes", "Error, % of the RMS radius"), _ticks(limits, integer=True), series, joined=True)
 
 
-def _grouping(modes: xr.Dataset) -> tuple[str, np.typing.NDArray[np.str_]]:
+def _grouping(modes: xr.Dataset) -> tuple[str, NDArray[np.str_]]:
     """The coordinate that best sorts the specimens into a few groups, and its labels."""
     best, heading, groups = 0.0, "", np.full(modes.sizes["specimen"], "")
     for name, values in modes.coords.items():

@@ -17,7 +17,7 @@ from shapecov.io.records import plural
 from shapecov.io.writing import source_files
 from shapecov.model.evaluation import Evaluation
 from shapecov.plot import style
-from shapecov.plot.facts import PATTERN_TITLES, known_landmarks
+from shapecov.plot.facts import PATTERN_TITLES, count_synthetic, known_landmarks
 from shapecov.report import charts, wording
 from shapecov.report.analysis import Analysis, analyse
 from shapecov.report.pictures import REACH, START, Artist, Sketch
@@ -103,7 +103,7 @@ def _contents(analysis: Analysis) -> dict[str, Any]:
         "size": analysis.shapes.sizes,
         "ids": get_ids(analysis.shapes),
         "lacking": analysis.shapes.isnull().any("axis").sum("landmark").values.tolist(),
-        "synthetic": wording.count_synthetic(analysis.shapes),
+        "synthetic": count_synthetic(analysis.shapes),
         "doubts": analysis.doubts,
         "artist": artist,
         "screening": screening if isinstance(screening, str) else _screening(screening, artist),

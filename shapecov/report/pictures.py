@@ -22,7 +22,8 @@ START = 2
 _POINTS_AT_MOST = 60_000
 _NUMBERED_AT_MOST = 8
 _DOTTED_AT_MOST = 120
-_NUMBERS_ON_A_CURVE = 12
+_NUMBERS_ON_CURVES = 12
+_LOOSE_NUMBERS_AT_MOST = 40
 
 
 @dataclass(frozen=True)
@@ -76,9 +77,11 @@ class Artist:
         return sketches
 
     def numbering(self) -> list[Sketch]:
-        """The mean, with the numbers of loose landmarks and of some along each curve."""
-        along = [path[:: -(-len(self._mean) // _NUMBERS_ON_A_CURVE)] for path in self._paths]
-        numbered = dict.fromkeys(np.concatenate([np.flatnonzero(self._loose), *along]).tolist())
+        """The mean, with the numbers of as many landmarks as stay legible."""
+        along = [path[:: -(-len(self._mean) // _NUMBERS_ON_CURVES)] for path in self._paths]
+        loose = np.flatnonzero(self._loose)
+        loose = loose[:: len(loose) // (_LOOSE_NUMBERS_AT_MOST + 1) + 1]
+        numbered = dict.fromkeys(np.concatenate([loose, *along]).tolist())
         sketches = []
         for sheet in self._sheets(self._mean):
             labels = sheet.labels(self._mean, numbered)

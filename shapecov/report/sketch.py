@@ -57,7 +57,9 @@ class Sheet:
         """The 95% regions about `centres` (m, d), each as x, y, two semi-axes and an angle."""
         radii, angles = self.view.ellipses(covariance)
         turned = angles if self.view.downward else -angles
-        return [tuple(row) for row in np.column_stack([self.place(centres), radii * self.scale, turned])]
+        # SVG leaves out an ellipse of no width, which a landmark with one known coordinate has.
+        radii = np.maximum(radii * self.scale, 1)
+        return [tuple(row) for row in np.column_stack([self.place(centres), radii, turned])]
 
     def labels(self, shape: Floats, landmarks: Iterable[int]) -> list[tuple[float, float, int]]:
         """Numbers, counted from 1, beside those landmarks of a shape (k, d) that leave room for one."""

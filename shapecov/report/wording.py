@@ -7,7 +7,6 @@ from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
-import xarray as xr
 
 import shapecov
 from shapecov._errors import listing
@@ -15,10 +14,9 @@ from shapecov._typing import Bools, PathLike
 from shapecov.io.records import plural
 from shapecov.model.evaluation import Evaluation
 from shapecov.model.model import Model
-from shapecov.plot.facts import known_landmarks
+from shapecov.plot.facts import count_synthetic, known_landmarks
 from shapecov.priors import BlockAR1, CustomPsi, Localisation
 from shapecov.report.analysis import HIDDEN, Analysis
-from shapecov.shapes.layout import get_ids
 
 _WORD_START = r"""(?<![^\s("'])"""
 _ANY_FOLDER = r"(?:[A-Za-z]:|~|\.{1,2})?(?:[/\\][^\s/\\]+)+[/\\]"
@@ -35,13 +33,6 @@ def without_folders(sentences: Iterable[str], paths: Iterable[PathLike]) -> list
     names = sorted((f"{folder}{os.sep}" for folder in folders if folder.name), key=len, reverse=True)
     pattern = re.compile(f"{_WORD_START}(?:{'|'.join([*map(re.escape, names), _ANY_FOLDER])})")
     return [pattern.sub("", sentence) for sentence in sentences]
-
-
-def count_synthetic(shapes: xr.DataArray) -> int:
-    """How many specimens are synthetic, going by their ids, or else by the notes."""
-    named = sum(name.startswith("synthetic_") for name in get_ids(shapes))
-    noted = re.search(r"\b(is|are) synthetic\b", str(shapes.attrs.get("notes", "")), re.IGNORECASE)
-    return named or shapes.sizes["specimen"] * bool(noted)
 
 
 def landmark_list(chosen: Bools) -> str:

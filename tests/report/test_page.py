@@ -1,0 +1,150 @@
+import html
+import re
+import warnings
+
+import numpy as np
+import pytest
+
+import shapecov
+from shapecov import ShapecovError, ShapecovWarning
+from shapecov.report import write_report
+from shapecov.report.wording import landmark_list, without_folders
+
+STATED = shapecov.BlockAR1(0.9, 1e-3)
+
+
+@pytest.fixture
+def report(tmp_path):
+    def write(shapes, **options):
+        write_report(shapes, tmp_path / "report.html", overwrite=True, **options)
+        return (tmp_path / "report.html").read_text(encoding="utf-8")
+
+    return write
+
+
+def words(page, section=None):
+    """What a reader sees of the page, or of one section."""
+    pattern = f'<section id="{section}">(.*?)</section>' if section else "<body>(.*)<script>"
+    return " ".join(html.unescape(re.sub("<.*?>", " ", re.search(pattern, page, re.DOTALL)[1])).split())
+
+
+def test_the_page_gives_the_accuracy_that_evaluate_measures(report):
+    shapes = shapecov.simulate(10, 12)
+    page, table = report(shapes, seed=3), shapecov.evaluate(shapes, seed=3).completion
+    assert re.findall(r"([\d.]+)% ±", words(page, "accuracy")) == [
+        f"{error:.2f}" for error in table.relative_error.values.T.ravel()
+    ]
+    gap, scatter = table.relative_error.values[0]
+    assert f"{gap:.1f}% and {scatter:.1f}%" in words(page, "methods")
+    assert "held {:.0%} and {:.0%}".format(*table.coverage.values) in words(page, "methods")
+    assert "blend" in words(page, "prior")
+
+
+def test_a_swap_is_named_with_its_specimen(report, datasets):
+    brains = shapecov.read(datasets / "brains.tps")[:20]
+    brains[4, [0, 6]] = brains.values[4, [6, 0]]
+    page = report(brains)
+    assert "brain_05 Landmarks 1 and 7 look swapped" in words(page, "check")
+    assert "synthetic" not in page
+    assert re.findall(r'class="view"[^>]*>(.)\W(.)<', page)[:3] == [("x", "y"), ("x", "z"), ("y", "z")]
+
+
+def test_all_of_300_completed_specimens_are_shown_on_a_light_page(report):
+    shapes = shapecov.simulate(300, 12)
+    for number in range(300):
+        shapes[number, number % 2 * 5 :][:3] = np.nan
+    page = report(shapes, prior=STATED, q=1)
+    assert re.findall(r'id="completed-(\d+)"', page) == [str(number) for number in range(300)]
+    assert page.count("<ellipse") == 900
+    assert "synthetic_300 Estimated landmarks 6 to 8." in words(page, "completed")
+    assert "Show the other 288" in page
+    assert len(page) < 700_000
+
+
+def test_three_shapes_still_get_their_completions_and_modes(report):
+    shapes = shapecov.simulate(3, 12)
+    shapes[0, 4] = np.nan
+    page = report(shapes)
+    assert "Accuracy was not measured" in words(page, "accuracy")
+    assert "not screened" in words(page, "check")
+    assert "cross-validation" not in words(page, "methods")
+    assert "Estimated landmark 5." in words(page, "completed")
+    assert page.count('type="range"') == 6
+    assert not re.search(r"\bnan\b|Mnan|Lnan", page)
+
+
+def test_synthetic_shapes_are_called_synthetic(report):
+    shapes = shapecov.simulate(3, 8)
+    for marked in (shapes.drop_attrs(), shapes.assign_coords(specimen=list("abc"))):
+        page = report(marked, prior=STATED)
+        assert "These shapes are synthetic." in words(page)
+        assert "3 synthetic specimens" in words(page, "methods")
+    page = report(shapes.assign_coords(specimen=["a", "b", "synthetic_1"]), prior=STATED)
+    assert "1 of these shapes is synthetic." in words(page)
+
+
+def test_the_methods_describe_the_options_that_were_used(report):
+    shapes = shapecov.simulate(3, 8)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ShapecovWarning)
+        page = report(shapes, prior="ar1", align="endpoint", draws=100)
+    for phrase in ("end points", "q = 2", "block AR(1) matrix (rho =", "importance sampling with 100 draws"):
+        assert phrase in words(page, "methods")
+    assert "Pareto k" in words(page, "prior")
+    stated = words(report(shapes, prior=STATED, scale=False), "methods")
+    assert "keeping size" in stated
+    assert "tuned" not in stated
+
+
+def test_a_doubt_is_voiced_once_and_kept_on_the_page(report):
+    shapes = shapecov.simulate(8, 12)
+    shapes[2, :, 0] *= -1
+    with pytest.warns(ShapecovWarning) as caught:
+        page = report(shapes, prior=STATED)
+    assert sum("mirrored with respect to the rest" in str(each.message) for each in caught) == 1
+    assert "Warnings Specimen synthetic_3: mirrored" in words(page)
+
+
+def test_the_page_names_files_but_no_folders(report, tmp_path):
+    folder = tmp_path / "my private folder"
+    folder.mkdir()
+    shapecov.write(shapecov.simulate(3, 8), folder / "bones.tps")
+    with (folder / "bones.tps").open("a") as file:
+        file.write("LM=8\n1 2\nID=broken\n")
+    with pytest.warns(ShapecovWarning, match="private"):
+        shapes = shapecov.read(folder / "bones.tps", skip_invalid=True)
+    page = report(shapes, prior=STATED)
+    assert "<h1>bones.tps</h1>" in page
+    assert "bones.tps, line" in words(page, "data")
+    assert "private" not in page
+    assert tmp_path.name not in page
+
+
+def test_only_folders_are_cut_from_notes(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    notes = ["old data/a.tps, line 3 and /far/away/b.tps", r"C:\Users\me\c.tps", "N/A and/or 1/2 of site/7"]
+    assert without_folders(notes, [tmp_path / "old data" / "a.tps"]) == [
+        "a.tps, line 3 and b.tps",
+        "c.tps",
+        notes[2],
+    ]
+
+
+def test_nothing_is_replaced_without_leave_and_an_input_never(tmp_path):
+    data, page = tmp_path / "bones.tps", tmp_path / "report.html"
+    shapecov.write(shapecov.simulate(3, 8), data)
+    page.write_text("mine")
+    shapes = shapecov.read(data)
+    with pytest.raises(ShapecovError, match="already exists"):
+        write_report(shapes, page)
+    with pytest.raises(ShapecovError, match="is an input"):
+        write_report(shapes, data, overwrite=True)
+    with pytest.raises(ShapecovError, match="is an input"):
+        write_report(shapes, page, overwrite=True, inputs=[page])
+    with pytest.raises(ShapecovError, match="One shape"):
+        write_report(shapes[:1], page, overwrite=True)
+    assert page.read_text() == "mine"
+
+
+def test_landmarks_are_listed_from_one():
+    assert landmark_list(np.array([1, 1, 1, 0, 1, 1, 0, 1], dtype=bool)) == "landmarks 1 to 3, 5, 6, 8"
