@@ -32,7 +32,7 @@ def text_rows(source: Source) -> list[Row]:
     else:
         delimiter = _find_delimiter(source)
     if delimiter is None:
-        return [(line, _words(row)) for line, row in source.lines]
+        return [(line, cells) for line, row in source.lines if any(cells := _words(row))]
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     rows = []
     line = 1

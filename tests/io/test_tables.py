@@ -173,6 +173,7 @@ def test_unstated_dimensions_are_told_from_the_values(load, d, centred):
         "1.5 2 \n30 4 \n5 60 \n",
         "1,5 2,0\n30,0 4,0\n5,0 60,0",
         "1,5;2\n30;4\n5;60",
+        '""\n1.5 2\n30 4\n5 60',
         "1.5, 2\n30, 4\n5, 60",
         "# a comment\n3\n1.5 2\n30 4\n5 60",
         "1 1.5 2\n2 30 4\n3 5 60",
