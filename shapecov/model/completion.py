@@ -10,9 +10,9 @@ from shapecov._typing import Bools, Floats, Ints
 from shapecov.model.calibration import Scale, mean_square
 from shapecov.model.precision import Conditional, Precision
 from shapecov.model.sample import by_pattern
-from shapecov.shapes.frame import Frame, whole_landmarks
+from shapecov.shapes.frame import Frame
 from shapecov.shapes.layout import flatten
-from shapecov.shapes.pose import Pose
+from shapecov.shapes.pose import Pose, whole_landmarks
 
 # The precision is blind to small changes of pose only, so the filled shape is aligned and filled again.
 # A fixed count keeps each answer independent of the other shapes in the batch.

@@ -18,9 +18,9 @@ from shapecov.model.sample import Sample
 from shapecov.model.search import Settings
 from shapecov.priors import BlockAR1, CustomPsi, Prior
 from shapecov.priors.template import Template
-from shapecov.shapes.frame import check_poses, find_ends, learn_frame, whole_landmarks
+from shapecov.shapes.frame import check_poses, find_ends, learn_frame
 from shapecov.shapes.layout import as_shapes, get_curves, get_groups, get_ids
-from shapecov.shapes.pose import rms_radius
+from shapecov.shapes.pose import rms_radius, whole_landmarks
 from shapecov.shapes.symmetry import (
     SYMMETRIC_WITHIN,
     Mirror,

@@ -15,7 +15,8 @@ from shapecov.model.search import Settings
 from shapecov.priors import BlockAR1, CurveKernel, Nugget, SpatialKernel
 from shapecov.priors.base import Part
 from shapecov.priors.template import Template
-from shapecov.shapes.frame import learn_frame, whole_landmarks
+from shapecov.shapes.frame import learn_frame
+from shapecov.shapes.pose import whole_landmarks
 
 ROUNDS = 3
 

@@ -14,7 +14,7 @@ from shapecov._typing import Floats, Ints
 from shapecov.model.calibration import Calibration
 from shapecov.model.completion import Completer
 from shapecov.shapes.frame import check_poses
-from shapecov.shapes.layout import as_shapes, coordinates_of, flatten, get_ids, refuse_infinities
+from shapecov.shapes.layout import as_shapes, flatten, get_ids, refuse_infinities
 from shapecov.shapes.symmetry import are_mirrored
 
 Ids = NDArray[np.str_]
@@ -101,7 +101,7 @@ def whole_specimens(shapes: xr.DataArray) -> xr.DataArray:
     return shapes if shapes.chunks is None else shapes.chunk(landmark=-1, axis=-1)
 
 
-def as_noise(noise: ArrayLike | None, shapes: xr.DataArray) -> xr.DataArray:
+def as_noise(noise: ArrayLike | None, shapes: xr.DataArray) -> xr.Variable:
     """Standard deviations with dims (specimen, landmark), from whatever broadcasts to them."""
     n, k, _ = shapes.shape
     try:
@@ -118,28 +118,28 @@ def as_noise(noise: ArrayLike | None, shapes: xr.DataArray) -> xr.DataArray:
             f"or a table of {n} x {k}."
         ) from None
     if shapes.chunks is None or (given.ndim == 2 and len(given) > 1):
-        return xr.DataArray(table, dims=("specimen", "landmark"))
+        return xr.Variable(("specimen", "landmark"), table)
     # A lazy cohort must not carry a table of its full size.
-    return xr.DataArray(xr.zeros_like(shapes.isel(axis=0)).variable + table[0])
+    return xr.zeros_like(shapes.variable[..., 0]) + table[0]
 
 
 def over_specimens(
     function: Callable[..., list[Floats]],
     shapes: xr.DataArray,
-    extras: Sequence[xr.DataArray],
+    extras: Sequence[xr.Variable],
     layouts: Sequence[Mapping[str, int]],
-) -> list[xr.DataArray]:
-    """Call ``function(values, ids, *extras)``, at once or lazily by chunks, and label what it returns.
+) -> list[xr.Variable]:
+    """Call ``function(values, ids, *extras)``, at once or lazily by chunks, and name the dims of its results.
 
     Each of `layouts` gives the dims that follow the specimens in one result, with their sizes.
     """
-    inputs = [shapes, xr.DataArray(np.array(get_ids(shapes)), dims="specimen"), *extras]
+    inputs = [shapes.variable, xr.Variable("specimen", get_ids(shapes)), *extras]
     if shapes.chunks is not None:
-        inputs = [each.chunk(specimen=shapes.chunks[0]) for each in inputs]
+        inputs = [each.chunk({"specimen": shapes.chunks[0]}) for each in inputs]
     with threads_for(shapes.shape[1] * shapes.shape[2]):
         results = xr.apply_ufunc(
             partial(_unpack, function),
-            *(each.variable for each in inputs),
+            *inputs,
             input_core_dims=[each.dims[1:] for each in inputs],
             output_core_dims=[list(layout) for layout in layouts],
             dask="parallelized",
@@ -149,10 +149,7 @@ def over_specimens(
             },
             keep_attrs=False,
         )
-    return [
-        xr.DataArray(result, coordinates_of(shapes, *result.dims))
-        for result in (results if len(layouts) > 1 else [results])
-    ]
+    return list(results) if len(layouts) > 1 else [results]
 
 
 def _unpack(function: Callable[..., list[Floats]], *arrays: Floats) -> Floats | tuple[Floats, ...]:

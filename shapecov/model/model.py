@@ -15,7 +15,7 @@ from shapecov.model import storage
 from shapecov.model.calibration import Calibration
 from shapecov.model.completion import Completer
 from shapecov.model.contour import complete_contours
-from shapecov.model.estimate import Estimate, Estimator
+from shapecov.model.estimate import DENSE_UP_TO, Estimate, Estimator
 from shapecov.model.incoming import Reception, as_noise, over_specimens, whole_specimens
 from shapecov.model.modes import Modes, find_modes
 from shapecov.model.sample import Sample
@@ -57,7 +57,7 @@ class Model:
         coordinates = xr.Dataset(coords=coordinates_of(labels, *DIMS), attrs=labels.attrs).copy(deep=True)
         vars(self).update(selection=selection, _labels=coordinates, _sample=sample, _template=template)
         vars(self).update(_reflect=reflect, _modes={})
-        self._estimator.psi  # noqa: B018  A prior that does not suit the shapes must fail now.
+        self._prepare()
 
     def __setattr__(self, name: str, value: object) -> NoReturn:
         raise AttributeError("A model never changes. Fit another.")
@@ -150,7 +150,9 @@ class Model:
         shapes, directions = whole_specimens(shapes), self._find_modes(modes).directions
         project = partial(self._receive(shapes).project, directions=directions)
         (scores,) = over_specimens(project, shapes, [], [{"mode": len(directions)}])
-        return scores.assign_coords(mode=np.arange(len(directions))).rename("score")
+        return xr.DataArray(
+            scores, coordinates_of(shapes, "specimen") | {"mode": np.arange(len(directions))}, name="score"
+        )
 
     def back_project(self, scores: ArrayLike) -> xr.DataArray:
         """The aligned shapes that have these scores.
@@ -246,7 +248,7 @@ class Model:
             require_memory(
                 16.0 * draws * n * k * d, f"Making {draws:,} draws of each shape", "Ask for fewer."
             )
-        seeds = xr.DataArray(generator(seed).integers(2**63, size=n), dims="specimen")
+        seeds = xr.Variable("specimen", generator(seed).integers(2**63, size=n))
         layouts = [{"landmark": k, "axis": d}, {"landmark": k, "axis": d, "axis2": d}, {}]
         layouts += [{"draw": draws, "landmark": k, "axis": d}] * bool(draws)
         position, covariance, misfit, *drawn = over_specimens(
@@ -255,13 +257,14 @@ class Model:
         variables = {
             "position": position,
             "covariance": covariance,
-            "observed": shapes.notnull(),
+            "observed": shapes.variable.notnull(),
             "misfit": misfit,
         }
         if draws:
             variables["draws"] = drawn[0].transpose("draw", ...)
-        done = xr.Dataset(variables, attrs=shapes.attrs).assign_coords(axis2=shapes["axis"].values)
-        done["position"].attrs.update(shapes.attrs)
+        position.attrs = shapes.attrs
+        done = xr.Dataset(variables, shapes.coords, shapes.attrs)
+        done.coords["axis2"] = shapes["axis"].values
         return done
 
     def complete_contour(
@@ -333,6 +336,14 @@ class Model:
     @cached_property
     def _calibration(self) -> Calibration:
         return Calibration(self._sample, self._estimator)
+
+    def _prepare(self) -> None:
+        """Build psi, so that an unsuitable prior fails at once, and if it is cheap all that completion needs."""
+        p = self._sample.mean.size
+        with threads_for(p):
+            _ = self._estimator.psi
+            if p <= DENSE_UP_TO:
+                _ = self._estimate.precision, [fold.pulled for fold in self._calibration.folds]
 
     def _receive(self, shapes: xr.DataArray) -> Reception:
         with threads_for(self._sample.mean.size):

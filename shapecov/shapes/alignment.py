@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 
 from shapecov._errors import ShapecovError
 from shapecov.shapes.frame import check_poses, find_ends, procrustes_mean
-from shapecov.shapes.layout import AXES, as_shapes, get_curves, get_ids
+from shapecov.shapes.layout import AXES, DIMS, as_shapes, extend_coordinates, get_curves, get_ids
 from shapecov.shapes.pose import Pose, pin_ends, superimpose
 
 
@@ -62,8 +62,12 @@ def align(
     back = pose.inverse()
     matrix = np.concatenate([back.linear, back.apply(np.zeros_like(values[:, :1]))], axis=1)
     columns = matrix.reshape(len(values), -1).T
-    kept = {name: ("specimen", column) for name, column in zip(_pose_names(shapes), columns, strict=True)}
-    return shapes.copy(data=pose.apply(values)).assign_coords(kept).assign_attrs(aligned=method)
+    kept = {
+        name: xr.Variable("specimen", column)
+        for name, column in zip(_pose_names(shapes), columns, strict=True)
+    }
+    attrs = shapes.attrs | {"aligned": method}
+    return xr.DataArray(pose.apply(values), extend_coordinates(shapes, kept), DIMS, shapes.name, attrs)
 
 
 def unalign(aligned: xr.DataArray) -> xr.DataArray:

@@ -10,7 +10,16 @@ from shapecov._errors import ShapecovError, culprits, listing, warn
 from shapecov._typing import Bools, Floats
 from shapecov.shapes.curves import Curve
 from shapecov.shapes.layout import flatten, unflatten
-from shapecov.shapes.pose import Pose, nearest_rotation, pin_ends, pose_directions, rms_radius, superimpose
+from shapecov.shapes.pose import (
+    Pose,
+    nearest_rotation,
+    pin_ends,
+    pose_directions,
+    rms_radius,
+    shared_moments,
+    superimpose,
+    whole_landmarks,
+)
 
 METHODS = ("procrustes", "endpoint")
 _ROUNDS = 500
@@ -90,20 +99,21 @@ def procrustes_mean(values: Floats, *, scale: bool = True, reflect: bool = False
     It is centred, has unit centroid size if `scale`, and is turned to lie as the shapes do on average.
     """
     seen = whole_landmarks(values)
-    values = np.where(seen[..., None], values, np.nan)
-    values = values - np.nanmean(values, axis=1, keepdims=True)
-    mean = _patchwork(values, seen, scale, reflect)
-    counts = seen.sum(axis=0)[:, None]
-    complete = seen.all()
-    unit = values / np.sqrt(np.nansum(values**2, axis=(1, 2), keepdims=True))
+    (n, k, d), complete = values.shape, seen.all()
+    centroid, _, _, size, _ = shared_moments(values, np.zeros((k, d)))
+    values = values - np.tile(centroid, k).reshape(n, k, d)
+    values[~seen] = np.nan
+    unit = values / np.sqrt(size)[:, None, None]
+    mean, counts = _patchwork(values, seen, scale, reflect), seen.sum(axis=0)[:, None]
     for _ in range(_ROUNDS):
         if complete:  # centred once and for all, so that only the rotations are left to find
             shapes = unit if scale else values
-            aligned = shapes @ nearest_rotation(shapes.mT @ mean, reflect)
+            rotations = nearest_rotation(shapes.mT @ mean, reflect)
+            total = (shapes @ rotations).sum(axis=0)
         else:
             pose = superimpose(values, mean, "match" if scale else "keep", reflect)
-            aligned = np.nan_to_num(pose.apply(values))
-        previous, mean = mean, _normalise(aligned.sum(axis=0) / counts, scale)
+            total = np.nansum(pose.apply(values), axis=0)
+        previous, mean = mean, _normalise(total / counts, scale)
         if np.linalg.norm(mean - previous) <= _CONVERGED * np.linalg.norm(mean):
             break
     else:
@@ -113,11 +123,6 @@ def procrustes_mean(values: Floats, *, scale: bool = True, reflect: bool = False
     if np.linalg.norm(cross) < 1e-6 * np.linalg.norm(mean):  # their orientations cancel out
         return mean
     return np.asarray(mean @ nearest_rotation(cross[None])[0])
-
-
-def whole_landmarks(values: Floats) -> Bools:
-    """Which landmarks of shapes (..., k, d) have all their coordinates."""
-    return ~np.isnan(values @ np.ones(values.shape[-1]))
 
 
 def find_ends(method: str, curves: Sequence[Curve], k: int, d: int, scale: bool) -> tuple[int, int] | None:
@@ -150,7 +155,8 @@ def check_poses(values: Floats, ids: Sequence[str], ends: tuple[int, int] | None
         "Digitise more, or leave the specimen out.",
     )
     anchor = values[np.arange(len(values)), seen.argmax(axis=1), None]
-    offsets = np.where(seen[..., None], values - anchor, 0)
+    offsets = values - np.repeat(anchor, values.shape[1], axis=1)
+    np.putmask(offsets, np.repeat(~seen, d, axis=1), 0)
     extent = np.linalg.eigvalsh(offsets.mT @ offsets)
     refuse(
         extent[:, -1] <= (1e-13 * np.abs(anchor).max(axis=(1, 2))) ** 2,

@@ -1,7 +1,7 @@
 """The xarray layout of shapes, and the one place that flattens them."""
 
 from collections import Counter
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 
 import numpy as np
 import xarray as xr
@@ -80,7 +80,8 @@ def as_shapes(shapes: xr.DataArray | xr.Dataset | ArrayLike) -> xr.DataArray:
             f"Shapes need the dims {DIMS}, none empty, and 2 or 3 axes, but got {dict(shapes.sizes)}. "
             "Build them with shapecov.read or shapecov.from_array."
         )
-    shapes = shapes.transpose(*DIMS).astype(float, copy=False)
+    if shapes.dims != DIMS or shapes.dtype != float:
+        shapes = shapes.transpose(*DIMS).astype(float, copy=False)
     if any(dim not in shapes.coords for dim in DIMS):
         defaults = from_array(np.broadcast_to(0.0, shapes.shape)).coords
         shapes = shapes.assign_coords({dim: defaults[dim].values for dim in DIMS if dim not in shapes.coords})
@@ -136,6 +137,11 @@ def coordinates_of(labelled: xr.DataArray | xr.Dataset, *dims: str) -> dict[Hash
     return {
         name: each.variable.copy() for name, each in labelled.coords.items() if set(each.dims) <= set(dims)
     }
+
+
+def extend_coordinates(shapes: xr.DataArray, added: Mapping[str, xr.Variable]) -> xr.Coordinates:
+    """The coordinates of `shapes` and some more, without the costly alignment of ``assign_coords``."""
+    return xr.Coordinates({**shapes.coords.variables, **added}, indexes=dict(shapes.xindexes))
 
 
 def flatten(values: Floats) -> Floats:

@@ -6,7 +6,8 @@ from typing import Literal
 
 import numpy as np
 
-from shapecov._typing import Floats
+from shapecov._typing import Bools, Floats
+from shapecov.shapes.layout import flatten
 
 Sizing = Literal["keep", "match", "tangent"]
 
@@ -27,8 +28,9 @@ class Pose:
 
     def apply(self, values: Floats) -> Floats:
         """Move shapes (n, k, d). A landmark that lacks a coordinate loses the others too."""
-        moved: Floats = (values - self.origin[:, None]) @ self.linear
-        moved += self.target[:, None]
+        linear, (_, k, d) = self.linear, values.shape
+        moved: Floats = values @ linear
+        moved += np.tile(self.target - (self.origin[:, None] @ linear)[:, 0], k).reshape(-1, k, d)
         return moved
 
     def inverse(self) -> "Pose":
@@ -47,22 +49,39 @@ def superimpose(values: Floats, reference: Floats, sizing: Sizing = "match", ref
     `sizing` keeps each shape's size, matches it to the reference's, or takes it to the tangent space,
     where the residual is orthogonal to the reference.
     """
-    shared = ~np.isnan((values - reference) @ np.ones(values.shape[-1]))
-    weights = shared.astype(float)[:, None]
-    count = weights.sum(axis=2)
-    values, reference = np.where(shared[..., None], values, 0), np.nan_to_num(reference)
-    origin, target = (weights @ values)[:, 0] / count, weights[:, 0] @ reference / count
-    centred = (values - origin[:, None]) * weights.mT
-    cross = centred.mT @ reference
+    origin, target, cross, size, goal = shared_moments(values, reference)
     rotation = nearest_rotation(cross, reflect)
-    goal = weights[:, 0] @ (reference**2).sum(axis=1) - count[:, 0] * (target**2).sum(axis=1)
     if sizing == "match":
-        scale = np.sqrt(goal / np.einsum("nkd,nkd->n", centred, centred))
+        scale = np.sqrt(goal / size)
     elif sizing == "tangent":
         scale = goal / np.einsum("nij,nij->n", rotation, cross)
     else:
         scale = np.ones(len(values))
     return Pose(origin, rotation, scale, target)
+
+
+def shared_moments(values: Floats, reference: Floats) -> tuple[Floats, Floats, Floats, Floats, Floats]:
+    """Sums over the landmarks that shapes (n, k, d) share with a reference (k, d).
+
+    They are the two centroids (n, d) and, about those, the cross product (n, d, d) and the two sums of
+    squares (n,).
+    """
+    n, k, d = values.shape
+    rows, weights, kept = flatten(values), np.ones((1, k)), None
+    if np.isnan(rows.sum() + reference.sum()):
+        shared = whole_landmarks(values) & whole_landmarks(reference)
+        weights, kept = shared.astype(float), np.repeat(shared, d, axis=1)
+        rows, reference = np.where(kept, rows, 0), np.nan_to_num(reference)
+    # Flat rows and a tiled identity turn sums over landmarks into matrix products, which are far faster.
+    axes, count = np.tile(np.eye(d), (k, 1)), np.maximum(weights.sum(axis=1, keepdims=True), 1)
+    origin, target = rows @ axes / count, weights @ reference / count
+    centred = rows - origin @ axes.T
+    if kept is not None:
+        centred *= kept
+    cross = centred @ (axes[:, :, None] * np.repeat(reference, d, axis=0)[:, None]).reshape(k * d, -1)
+    goal = weights @ (reference**2).sum(axis=1) - count[:, 0] * (target**2).sum(axis=1)
+    size = np.einsum("np,np->n", centred, centred)
+    return origin, np.broadcast_to(target, (n, d)), cross.reshape(n, d, d), size, np.broadcast_to(goal, n)
 
 
 def nearest_rotation(cross: Floats, reflect: bool = False) -> Floats:
@@ -93,6 +112,12 @@ def pose_directions(shape: Floats, scale: bool) -> Floats:
         turn[:, i], turn[:, j] = -centred[:, j], centred[:, i]
         directions.append(turn)
     return np.array(directions + [centred] * scale)
+
+
+def whole_landmarks(values: Floats) -> Bools:
+    """Which landmarks of shapes (..., k, d) have all their coordinates."""
+    d = values.shape[-1]
+    return ~np.isnan(values.reshape(-1, d) @ np.ones(d)).reshape(values.shape[:-1])
 
 
 def rms_radius(values: Floats) -> Floats:

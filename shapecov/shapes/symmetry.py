@@ -8,9 +8,9 @@ from scipy.spatial import KDTree
 
 from shapecov._errors import ShapecovError
 from shapecov._typing import Bools, Floats, Ints
-from shapecov.shapes.frame import procrustes_mean, whole_landmarks
+from shapecov.shapes.frame import procrustes_mean
 from shapecov.shapes.layout import flatten, unflatten
-from shapecov.shapes.pose import rms_radius
+from shapecov.shapes.pose import rms_radius, shared_moments, whole_landmarks
 
 # A shape counts as symmetric when it misses its mirror image by less than this many RMS radii.
 SYMMETRIC_WITHIN = 0.25
@@ -140,14 +140,8 @@ def _match(shape: Floats, normal: Floats, tree: KDTree) -> Mirror:
 
 def _distances(values: Floats, reference: Floats) -> tuple[Floats, Floats, Floats]:
     """Procrustes distances (n,) to a reference, without and with reflection, and what sets them apart."""
-    shared = whole_landmarks(values - reference)
-    weights = shared.astype(float)
-    count = np.maximum(weights.sum(axis=1), 1)
-    values, reference = np.where(shared[..., None], values, 0), np.nan_to_num(reference)
-    centred = (values - weights[:, None] @ values / count[:, None, None]) * weights[..., None]
-    cross = centred.mT @ reference
-    size = weights @ (reference**2).sum(axis=1) - ((weights @ reference) ** 2).sum(axis=1) / count
-    size = np.maximum(size * np.einsum("nkd,nkd->n", centred, centred), np.finfo(float).tiny)
+    _, _, cross, own_size, reference_size = shared_moments(values, reference)
+    size = np.maximum(own_size * reference_size, np.finfo(float).tiny)
     strengths = np.linalg.svd(cross, compute_uv=False)
     best = strengths.sum(axis=1)
     plain = best - 2 * strengths[:, -1] * (np.linalg.det(cross) < 0)
