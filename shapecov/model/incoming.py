@@ -120,7 +120,7 @@ def as_noise(noise: ArrayLike | None, shapes: xr.DataArray) -> xr.Variable:
     if shapes.chunks is None or (given.ndim == 2 and len(given) > 1):
         return xr.Variable(("specimen", "landmark"), table)
     # A lazy cohort must not carry a table of its full size.
-    return xr.zeros_like(shapes.variable[..., 0]) + table[0]
+    return xr.Variable(("specimen", "landmark"), np.zeros_like(shapes.data[..., 0]) + table[0])
 
 
 def over_specimens(

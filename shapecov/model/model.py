@@ -338,7 +338,7 @@ class Model:
         return Calibration(self._sample, self._estimator)
 
     def _prepare(self) -> None:
-        """Build psi, so that an unsuitable prior fails at once, and if it is cheap all that completion needs."""
+        """Build psi, so that an unsuitable prior fails at once. A small model gets ready to complete."""
         p = self._sample.mean.size
         with threads_for(p):
             _ = self._estimator.psi

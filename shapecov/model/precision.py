@@ -130,14 +130,13 @@ class SparsePrecision:
         d, entries = self.base.d, self.base.matrix.tocoo()
         blocks = -_gram_blocks(self.downdate, d)
         own = entries.row // d == entries.col // d
-        blocks.reshape(-1, d)[entries.row[own], entries.col[own] % d] += entries.data[own]
+        blocks[entries.row[own] // d, entries.row[own] % d, entries.col[own] % d] += entries.data[own]
         return blocks / self.variance
 
     def apply(self, rows: Floats) -> Floats:
         """Multiply rows (m, p) by it."""
-        return (
-            np.asarray((self.base.matrix @ rows.T).T - rows @ self.downdate.T @ self.downdate) / self.variance
-        )
+        product: Floats = (self.base.matrix @ rows.T).T - rows @ self.downdate.T @ self.downdate
+        return product / self.variance
 
     def hide(self, landmarks: Ints, evidence: Floats | None = None) -> Conditional:
         """Hide h landmarks. `evidence` (h, d, d) is the precision of what is still known of each."""

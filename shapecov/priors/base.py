@@ -108,4 +108,6 @@ def _differs(value: object, default: object) -> bool:
 def _show(value: object) -> str:
     if isinstance(value, np.ndarray):
         return f"<{' x '.join(map(str, value.shape))}>"
+    if isinstance(value, tuple):
+        return f"({', '.join(map(_show, value))})"
     return f"{value:.4g}" if isinstance(value, float) else repr(value)

@@ -8,7 +8,8 @@ import numpy as np
 from shapecov._errors import ShapecovError
 from shapecov._typing import Bools, Floats
 from shapecov.shapes.curves import Curve
-from shapecov.shapes.frame import procrustes_mean, whole_landmarks
+from shapecov.shapes.frame import procrustes_mean
+from shapecov.shapes.pose import whole_landmarks
 
 _SAMPLE = 50  # specimens that suffice for a mean
 _FEWEST = 7  # landmarks on a curve: loose ones line up by chance in shorter runs

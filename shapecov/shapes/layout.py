@@ -94,7 +94,7 @@ def refuse_infinities(values: Floats, ids: Sequence[str]) -> None:
     """Name the specimens of `values` (n, k, d) that hold an infinity."""
     infinite = np.isinf(values)
     if infinite.any():
-        names = culprits(ids, infinite.any(axis=(1, 2)))
+        names = culprits(ids, (shape.any() for shape in infinite))
         raise ShapecovError(f"Infinite coordinates in specimen {names}. Mark missing values with NaN.")
 
 

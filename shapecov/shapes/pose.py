@@ -38,7 +38,7 @@ class Pose:
         return Pose(self.target, self.rotation.mT, 1 / self.scale, self.origin)
 
     def then(self, other: "Pose") -> "Pose":
-        """This pose followed by `other`."""
+        """The pose that applies this one, then `other`."""
         target = other.apply(self.target[:, None])[:, 0]
         return Pose(self.origin, self.rotation @ other.rotation, self.scale * other.scale, target)
 
