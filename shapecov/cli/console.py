@@ -84,6 +84,8 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
 
 
 def _warn(message: str) -> None:
+    if re.match(r"Glyph \d+ .* missing from", message):  # Matplotlib says so for each letter.
+        message = "The font lacks letters of some names, so the picture shows boxes for them."
     voiced = click.get_current_context().meta.setdefault("shapecov.voiced", set())
     if message not in voiced:
         voiced.add(message)

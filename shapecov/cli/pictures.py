@@ -6,7 +6,6 @@ from pathlib import Path
 
 import click
 
-from shapecov._files import atomic_write
 from shapecov.cli.console import note
 from shapecov.cli.job import Job, as_path
 from shapecov.cli.reading import Command
@@ -33,6 +32,8 @@ def drawing(path: Path, job: Job) -> Iterator[None]:
 
     matplotlib.use("agg")  # There may be no screen.
     from matplotlib import pyplot
+
+    from shapecov._files import atomic_write
 
     try:
         yield

@@ -25,7 +25,7 @@ from shapecov.model.model import Model
 from shapecov.shapes.frame import check_poses
 from shapecov.shapes.layout import as_shapes, coordinates_of, get_groups, get_ids
 from shapecov.shapes.pose import rms_radius
-from shapecov.stats.checks import generator, whole_number
+from shapecov.stats.checks import generator, real_number, whole_number
 
 _LEAST_TRAINING = 3
 _MODES_PRINTED = (1, 2, 3, 5, 10, 20, 50, 100)
@@ -147,7 +147,7 @@ def evaluate(
         warnings.simplefilter("ignore", ShapecovWarning)  # They would recur in every fold.
         for fold in track(range(fold_of.max() + 1), "Evaluating"):
             held = fold_of == fold
-            model = _fit_fold(shapes[~held], groups=subjects[~held], seed=seed, **fit_options)
+            model = _fit_fold(shapes[~held], subjects[~held], seed=seed, **fit_options)
             errors[held], coverage[held] = measure_completion(model, values[held], hidden, repeats, rng)
             measures.append(
                 measure_modes(model, values[held], min(modes, model._sample.frame.dimension), rng)
@@ -180,9 +180,9 @@ def _deal(subjects: Ints, folds: int, rng: np.random.Generator) -> Ints:
     for group in order[np.argsort(-sizes[order], kind="stable")]:
         fold_of[group] = filled.argmin()
         filled[fold_of[group]] += sizes[group]
-    if len(subjects) - filled.max() < _LEAST_TRAINING or len(sizes) - np.bincount(fold_of).max() < 2:
+    if len(subjects) - filled.max() < _LEAST_TRAINING:
         raise ShapecovError(
-            f"Every fold must leave {_LEAST_TRAINING} specimens from 2 groups to train on, which "
+            f"Every fold must leave {_LEAST_TRAINING} specimens to train on, which "
             f"{len(subjects)} specimens in {len(sizes)} groups and {len(filled)} folds do not. "
             "Give more specimens, finer groups or more folds."
         )
@@ -190,21 +190,21 @@ def _deal(subjects: Ints, folds: int, rng: np.random.Generator) -> Ints:
 
 
 def _count_hidden(share: float, k: int, d: int) -> int:
-    if not 0 < share < 1:
+    if not 0 < real_number(share, "hide") < 1:
         raise ShapecovError(f"hide is a share of the landmarks, between 0 and 1, but got {share!r}.")
     if k <= d:
         raise ShapecovError(f"The pose takes {d} landmarks, which leaves none of {k} to hide. Digitise more.")
     return min(max(round(share * k), 1), k - d)
 
 
-def _fit_fold(training: xr.DataArray, **options: Any) -> Model:
+def _fit_fold(training: xr.DataArray, subjects: Ints, **options: Any) -> Model:
     unseen = training.isnull().any("axis").all("specimen").values
     if unseen.any():
         raise ShapecovError(
             f"Landmark {unseen.argmax() + 1} (counted from 1) is in too few specimens to be learnt in every "
             "fold. Drop it, or add specimens that have it."
         )
-    return fit(training, **options)
+    return fit(training, groups=subjects if np.ptp(subjects) else None, **options)
 
 
 def _remarks(values: Floats, coverage: Floats) -> list[str]:

@@ -14,7 +14,7 @@ from shapecov.shapes.frame import Frame
 from shapecov.shapes.layout import coordinate_index, flatten, unflatten
 from shapecov.shapes.pose import superimpose
 
-# A swap must remove this many usual misses. Its cure is strong evidence, so the bar never rises.
+# A swap must remove this many usual misses. Its cure is strong evidence, so long tails do not raise the bar.
 _LEAST_GAIN = 36.0
 # With more faults than this, the fault lies with the whole specimen.
 _FAULTS_AT_MOST = 8
@@ -23,6 +23,8 @@ _SWAPS_TRIED = 4
 # The share of a pair's misfit that swapping them must remove.
 _CURED = 0.85
 _COUPLING_AT_MOST = 2e7  # numbers
+
+Pair = tuple[int, int]
 
 
 @dataclass(frozen=True)
@@ -128,9 +130,14 @@ class Norms:
         """The misses (k,) of a shape, in multiples of the usual."""
         return np.asarray(view.misses / self.misses)
 
-    def own_limit(self, view: View) -> float:
-        """The limit for one shape. If it is unusual throughout, a landmark must stand out the more."""
-        return self.limit * max(view.mean_misfit / self.mean_misfit, 1)
+    def allowance(self, view: View) -> float:
+        """How much more a fault must stand out in a shape that is unusual throughout."""
+        return max(view.mean_misfit / self.mean_misfit, 1)
+
+    def gain(self, view: View, pair: Pair) -> float:
+        """How many usual misses a swap removes from a shape's misfit."""
+        unit = self.misses[list(pair)].mean() * view.mean.shape[1]
+        return float((view.misfit - view.swap(*pair).misfit) / unit)
 
 
 @dataclass(frozen=True)
@@ -138,10 +145,11 @@ class Findings:
     """What is wrong with one shape."""
 
     scores: Floats  # (k,), about 1 for an ordinary landmark
-    swaps: tuple[tuple[int, int], ...]
+    swaps: tuple[Pair, ...]
     strays: tuple[int, ...]
     widespread: bool  # whether faults were left when the search stopped
     cured: bool  # whether the swaps alone leave an ordinary shape
+    misfit: float  # once the faults are repaired, in multiples of the usual
 
     @property
     def landmarks(self) -> list[int]:
@@ -150,11 +158,29 @@ class Findings:
 
 
 def inspect(view: View, norms: Norms) -> Findings:
-    """Peel faults off a shape, worst first.
+    """Find the faults of a shape."""
+    view, swaps, strays = _peel(view, norms)
+    widespread = bool(np.nanmax(norms.scores(view)) > norms.limit * norms.allowance(view))
+    view, swaps, strays = _acquit(view, norms, swaps, strays)
+    scores = norms.scores(view)
+    ordinary = bool(np.nanmax(scores) < _LEAST_GAIN)
+    for a, b in swaps:
+        scores[[a, b]] = norms.scores(view.swap(a, b))[[a, b]]
+    for stray in strays:
+        scores[stray] = norms.scores(view.toggle(stray))[stray]
+    # A swap that leaves a landmark to blame, or to swap again, explains nothing.
+    blamed = Counter([*strays, *(landmark for pair in swaps for landmark in pair)])
+    cures = [pair for pair in swaps if blamed[pair[0]] == blamed[pair[1]] == 1]
+    others = blamed.keys() - {landmark for pair in cures for landmark in pair}
+    cured = bool(cures) and ordinary and not others
+    return Findings(
+        scores, tuple(sorted(cures)), tuple(sorted(others)), widespread, cured, norms.allowance(view)
+    )
 
-    A bad landmark makes its neighbours look bad, so after each repair the rest are judged again.
-    """
-    swaps: list[tuple[int, int]] = []
+
+def _peel(view: View, norms: Norms) -> tuple[View, list[Pair], list[int]]:
+    """Swap or hide landmarks, worst first. A bad one taints its neighbours, so look again each time."""
+    swaps: list[Pair] = []
     strays: list[int] = []
     for _ in range(min(_FAULTS_AT_MOST, max((~view.hidden).sum() // 4, 1))):
         scores = norms.scores(view)
@@ -167,23 +193,23 @@ def inspect(view: View, norms: Norms) -> Findings:
             strays.append(worst)
         else:
             break
-    widespread = bool(np.nanmax(norms.scores(view)) > norms.own_limit(view))
+    return view, swaps, strays
+
+
+def _acquit(
+    view: View, norms: Norms, swaps: list[Pair], strays: list[int]
+) -> tuple[View, list[Pair], list[int]]:
+    """Undo the repairs that are not needed once the others are made."""
     for stray in strays[::-1]:  # Clear those that were blamed for the faults of others.
-        if norms.scores(view.toggle(stray))[stray] < norms.own_limit(view):
+        if norms.scores(view.toggle(stray))[stray] < norms.limit * norms.allowance(view):
             view = view.toggle(stray)
             strays.remove(stray)
-    scores = norms.scores(view)
-    ordinary = bool(np.nanmax(scores) < _LEAST_GAIN)
-    for a, b in swaps:
-        scores[[a, b]] = norms.scores(view.swap(a, b))[[a, b]]
-    for stray in strays:
-        scores[stray] = norms.scores(view.toggle(stray))[stray]
-    # A swap that leaves a landmark to blame, or to swap again, explains nothing.
-    blamed = Counter([*strays, *(landmark for pair in swaps for landmark in pair)])
-    cures = [pair for pair in swaps if blamed[pair[0]] == blamed[pair[1]] == 1]
-    others = blamed.keys() - {landmark for pair in cures for landmark in pair}
-    cured = bool(cures) and ordinary and not others
-    return Findings(scores, tuple(sorted(cures)), tuple(sorted(others)), widespread, cured)
+    for pair in swaps[::-1]:  # In a noisy shape, neighbours change places by chance.
+        undone = view.swap(*pair)
+        if norms.gain(undone, pair) < _LEAST_GAIN * (norms.allowance(view) - 1):
+            view = undone
+            swaps.remove(pair)
+    return view, swaps, strays
 
 
 def _can_spare(view: View, *landmarks: int) -> bool:
@@ -191,7 +217,7 @@ def _can_spare(view: View, *landmarks: int) -> bool:
     return len(shown) > view.mean.shape[1] and fixes_pose(view.mean[shown]) and fixes_pose(view.shape[shown])
 
 
-def _find_swap(view: View, norms: Norms) -> tuple[int, int] | None:
+def _find_swap(view: View, norms: Norms) -> Pair | None:
     """A pair whose swapping does nearly as much good as hiding both, or as hiding the worst landmark."""
     scores = norms.scores(view)
     suspects = [int(each) for each in np.argsort(-scores)[:_SWAPS_TRIED] if scores[each] > _LEAST_GAIN / 4]
@@ -200,7 +226,6 @@ def _find_swap(view: View, norms: Norms) -> tuple[int, int] | None:
     (_, a), b = max((view.best_swap(suspect), suspect) for suspect in suspects)
     if a == b or not _can_spare(view, a, b) or not _can_spare(view, suspects[0]):
         return None
-    gain = view.misfit - view.swap(a, b).misfit
     attainable = view.misfit - min(view.toggle(a).toggle(b).misfit, view.toggle(suspects[0]).misfit)
-    least = _LEAST_GAIN * norms.misses[[a, b]].mean() * view.mean.shape[1]
-    return (min(a, b), max(a, b)) if gain > max(least, _CURED * attainable) else None
+    cures = view.misfit - view.swap(a, b).misfit > _CURED * attainable
+    return (min(a, b), max(a, b)) if cures and norms.gain(view, (a, b)) > _LEAST_GAIN else None

@@ -57,8 +57,8 @@ def screen(model: Model) -> xr.Dataset:
 
     # One bad landmark among hundreds hardly moves the misfit of the whole.
     score = _relative(np.maximum(misfits, worst))
-    unusual = np.where(misfits > _fence(misfits, _UNUSUAL_ABOVE), misfits, 0)
-    reasons = [_reason(*each) for each in zip(findings, mirrored, unusual, strict=True)]
+    unusual_above = _fence(misfits, _UNUSUAL_ABOVE)
+    reasons = [_reason(*each, unusual_above) for each in zip(findings, mirrored, strict=True)]
     suspect = np.array([bool(reason) for reason in reasons])
     cured = mirrored | [found.cured for found in findings]
     misplaced = np.array([np.isin(np.arange(k), [] if f.widespread else f.landmarks) for f in findings])
@@ -92,11 +92,14 @@ def _views(model: Model, sound: Bools) -> list[View]:
 def _judge(given: list[View], mirrored: Bools) -> tuple[Floats, Floats, list[Findings]]:
     """The relative misfit (n,) of each shape, that of its worst landmark, and its faults."""
     facing = [replace(v, shape=flip(v.shape)) if m else v for v, m in zip(given, mirrored, strict=True)]
-    misfits, misses = np.array([view.mean_misfit for view in given]), np.array([v.misses for v in facing])
+    # Each view caches matrices, which a copy lets go of at once.
+    misfits = np.array([replace(view).mean_misfit for view in given])
+    misses = np.array([replace(view).misses for view in facing])
     usual = _usual_misses(misses, given[0].mean.shape[1])
     worst = np.nanmax(misses / usual, axis=1)
     norms = Norms(usual, max(float(np.median(misfits)), _TINY), _fence(worst, _MISPLACED_ABOVE))
-    return _relative(misfits), _relative(worst), [inspect(view, norms) for view in track(facing, "Screening")]
+    findings = [inspect(replace(view), norms) for view in track(facing, "Screening")]
+    return _relative(misfits), _relative(worst), findings
 
 
 def _fence(values: Floats, least: float) -> float:
@@ -118,27 +121,22 @@ def _usual_misses(misses: Floats, d: int) -> Floats:
     return np.asarray((count * own + _POOLED_WEIGHT * pooled) / (count + _POOLED_WEIGHT) / expected)
 
 
-def _reason(found: Findings, mirrored: bool, misfit: float) -> str:
-    """The findings in words. `misfit` is 0 unless the specimen is unusual as a whole."""
+def _reason(found: Findings, mirrored: bool, unusual_above: float) -> str:
     sentences = ["It is a mirror image of the rest."] if mirrored else []
     if found.widespread:
         worst = np.nanargmax(found.scores) + 1
-        sentences += [
-            f"It fits badly in many places, most at landmark {worst} (counted from 1). "
-            "Check the order of its landmarks."
+        sentences += [f"It fits badly in many places, most at landmark {worst} (counted from 1)."]
+        return " ".join([*sentences, "Check the order of its landmarks."])
+    faults = [f"landmarks {a + 1} and {b + 1} look swapped" for a, b in found.swaps]
+    if numbers := listing(stray + 1 for stray in found.strays):
+        several = len(found.strays) > 1
+        faults += [
+            f"landmarks {numbers} look misplaced" if several else f"landmark {numbers} looks misplaced"
         ]
-    elif found.landmarks:
-        faults = [f"landmarks {a + 1} and {b + 1} look swapped" for a, b in found.swaps]
-        if found.strays:
-            numbers = listing(stray + 1 for stray in found.strays)
-            several = len(found.strays) > 1
-            faults += [
-                f"landmarks {numbers} look misplaced" if several else f"landmark {numbers} looks misplaced"
-            ]
+    if faults:
         sentences += [f"{'; '.join(faults).capitalize()} (counted from 1)."]
-        sentences += [] if found.cured or found.strays else ["Some misfit remains with them swapped back."]
-    elif misfit and not mirrored:
-        sentences += [
-            f"It is unusual as a whole, and fits {misfit:.0f} times worse than the median specimen."
-        ]
+    if found.misfit > unusual_above:
+        sentences += [f"It is unusual as a whole, and fits {found.misfit:.0f} times worse than the median."]
+    elif found.swaps and not (found.cured or found.strays):
+        sentences += ["Some misfit remains with them swapped back."]
     return " ".join(sentences)
