@@ -12,8 +12,8 @@ from shapecov.model.calibration import LEVEL
 from shapecov.model.model import Model
 from shapecov.model.sample import Sample, by_pattern
 from shapecov.model.trials import fixes_pose, nearest
-from shapecov.shapes.frame import whole_landmarks
 from shapecov.shapes.layout import flatten, from_array
+from shapecov.shapes.pose import whole_landmarks
 
 METHODS = ("shapecov", "thin-plate spline", "mean shape")
 PATTERNS = ("gap", "scatter")
