@@ -84,6 +84,7 @@ def legend(ax: Axes, handles: Iterable[Artist], place: Place = "inside", heading
         options |= {"bbox_to_anchor": (0.5, 0), "borderaxespad": 2 if ax.get_xlabel() else 0}
         made = ax.legend(handles, blanks, loc="upper center", **options)
     else:
+        options |= {"frameon": True, "edgecolor": FAINT}  # Or its markers would pass for data.
         made = ax.legend(handles, blanks, ncols=-(-len(handles) // 12), **options)
     made.get_title().set(fontsize="small", **PLAIN)
     for text, handle in zip(made.get_texts(), handles, strict=True):

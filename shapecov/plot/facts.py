@@ -38,6 +38,11 @@ def mode_numbers(model: Model, modes: int | Iterable[int] | None, default: int) 
     return numbers
 
 
+def describe_share(share: float) -> str:
+    """A mode's share of the variance, in words."""
+    return f"{share:.0%} of variance" if share >= 0.01 else "under 1% of variance"
+
+
 def residuals(model: Model) -> Floats:
     """The aligned training shapes less their mean, as rows (n, p), with what they lacked filled in."""
     return model._sample.residuals

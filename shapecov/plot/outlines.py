@@ -15,7 +15,7 @@ from shapecov._errors import ShapecovError, listing
 from shapecov._typing import Floats, Ints
 from shapecov.model.model import Model
 from shapecov.plot.canvas import Panels, key, legend, panels, returned, title
-from shapecov.plot.facts import count_synthetic, known_landmarks, mode_numbers, require_model
+from shapecov.plot.facts import count_synthetic, describe_share, known_landmarks, mode_numbers, require_model
 from shapecov.plot.geometry import View, frame, is_loose, region_corners, stretches, views_of
 from shapecov.plot.style import BLUE, GREY, INK, ORANGE, overlay_opacity, region_opacity
 from shapecov.shapes.alignment import align
@@ -103,7 +103,7 @@ def modes(
             _lines(panel, np.stack([centre, end], 1)[loose], [np.arange(2)], color=colour, linewidth=0.9)
             _dots(panel, end[loose], 3.8, color=colour, markerfacecolor=fill, zorder=4)
         if view == views[len(views) // 2]:
-            title(panel, f"Mode {numbers[row] + 1}: {found['share'].values[numbers[row]]:.0%} of variance")
+            title(panel, f"Mode {numbers[row] + 1}: {describe_share(found['share'].values[numbers[row]])}")
     mark = {"marker": "o", "markersize": 4} if loose.any() else {}
     entries = [
         key("\N{MINUS SIGN}2 spreads", BLUE, linestyle=_DASHED, markerfacecolor="white", **mark),

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from shapecov._errors import ShapecovError, listing
 from shapecov.model.model import Model
 from shapecov.plot.canvas import PLAIN, dress, legend, panels
-from shapecov.plot.facts import mode_count, mode_numbers, require_model, residuals
+from shapecov.plot.facts import describe_share, mode_count, mode_numbers, require_model, residuals
 from shapecov.plot.style import BLUE, FAINT, GREY, MARKERS, ORANGE, PALETTE
 
 # Whole numbers with no more distinct values than this are codes of groups, not measurements.
@@ -106,7 +106,7 @@ def scores(
         legend(panel, entries, "foot" if ax is None else "inside", heading)
     panel.set_aspect("equal", adjustable="datalim")
     shares = found["share"].values
-    xlabel, ylabel = (f"Mode {numbers[place] + 1} ({shares[place]:.0%} of variance)" for place in (0, 1))
+    xlabel, ylabel = (f"Mode {numbers[place] + 1} ({describe_share(shares[place])})" for place in (0, 1))
     dress(panel, xlabel, ylabel, grid="")
     return panel
 

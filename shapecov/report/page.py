@@ -17,7 +17,7 @@ from shapecov.io.records import plural
 from shapecov.io.writing import source_files
 from shapecov.model.evaluation import Evaluation
 from shapecov.plot import style
-from shapecov.plot.facts import PATTERN_TITLES, count_synthetic, known_landmarks
+from shapecov.plot.facts import PATTERN_TITLES, count_synthetic, describe_share, known_landmarks
 from shapecov.report import charts, wording
 from shapecov.report.analysis import Analysis, analyse
 from shapecov.report.pictures import REACH, START, Artist, Sketch
@@ -109,7 +109,7 @@ def _contents(analysis: Analysis) -> dict[str, Any]:
         "screening": screening if isinstance(screening, str) else _screening(screening, artist),
         "completed": _completed(analysis, artist),
         "modes": [
-            Card(mode, f"Mode {mode + 1}", f"{share:.0%} of variance", artist.mode(step))
+            Card(mode, f"Mode {mode + 1}", describe_share(share), artist.mode(step))
             for mode, (share, step) in enumerate(zip(modes["share"].values, steps, strict=True))
         ],
         "scores": charts.score_chart(modes),

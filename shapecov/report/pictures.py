@@ -116,7 +116,8 @@ class Artist:
             done["position"].values, done["covariance"].values, known_landmarks(done), strict=True
         ):
             (seen, guessed), lost = stretches(self._model.curves, known), np.flatnonzero(~known)
-            numbered = lost.tolist() if len(lost) <= _NUMBERED_AT_MOST else []
+            # Along a curve, numbers would only crowd the gap.
+            numbered = lost[self._loose[lost]].tolist() if len(lost) <= _NUMBERED_AT_MOST else []
             sketches = []
             for sheet in self._sheets(np.concatenate([shape, region_corners(shape[lost], covariance[lost])])):
                 layers = [
