@@ -6,6 +6,9 @@ from collections.abc import Iterable
 from itertools import compress
 from types import FrameType
 
+# Packages that stand between a user's call and a warning.
+_PASSED_THROUGH = ("shapecov", "contextlib", "functools", "xarray")
+
 
 class ShapecovError(ValueError):
     """An input that shapecov cannot use. The message names the cause and the remedy."""
@@ -19,7 +22,7 @@ def warn(message: str) -> None:
     """Issue a `ShapecovWarning` that points at the first caller outside the package."""
     frame: FrameType | None = sys._getframe()
     level = 1
-    while frame and frame.f_globals.get("__name__", "").partition(".")[0] in ("shapecov", "contextlib"):
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] in _PASSED_THROUGH:
         frame, level = frame.f_back, level + 1
     warnings.warn(message, ShapecovWarning, stacklevel=level)
 

@@ -1,5 +1,6 @@
 """Writing files so that nothing is lost."""
 
+import os
 import secrets
 import shutil
 from collections.abc import Iterable, Iterator
@@ -7,19 +8,27 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from shapecov._errors import ShapecovError
-from shapecov._typing import PathLike
+
+PathLike = str | os.PathLike[str]
+
+
+def user_path(path: PathLike) -> Path:
+    """Expand a leading tilde. Unlike `Path.expanduser`, this accepts a name such as ~draft.tps."""
+    return Path(os.path.expanduser(path))  # noqa: PTH111
 
 
 def check_target(path: PathLike, *, overwrite: bool, inputs: Iterable[PathLike] = ()) -> None:
     """Refuse a target that is an input, a folder, in no folder, or in use without `overwrite`."""
-    target = Path(path)
+    target = user_path(path)
     if not target.parent.is_dir():
         raise ShapecovError(f"Cannot write {target}: there is no folder {target.parent}. Create it first.")
     if target.is_dir():
         raise ShapecovError(f"Cannot write {target}: it is a folder. Name a file.")
     if not target.exists():
         return
-    if any(Path(source).is_file() and target.samefile(source) for source in inputs):
+    # Unlike Path.is_file, this takes a text that is too long to name a file.
+    files = filter(os.path.isfile, map(user_path, inputs))
+    if any(map(target.samefile, files)):
         raise ShapecovError(f"{target} is an input, and inputs are never overwritten. Choose another name.")
     if not target.is_file():
         raise ShapecovError(f"Cannot write {target}: it is not a regular file. Choose another name.")
@@ -33,7 +42,7 @@ def check_target(path: PathLike, *, overwrite: bool, inputs: Iterable[PathLike] 
 def atomic_write(path: PathLike, *, overwrite: bool, inputs: Iterable[PathLike] = ()) -> Iterator[Path]:
     """Yield a scratch path that becomes `path` only if the block succeeds."""
     check_target(path, overwrite=overwrite, inputs=inputs)
-    target = Path(path).resolve()
+    target = user_path(path).resolve()
     scratch = target.with_name(f".{secrets.token_hex(6)}{target.suffix}")
     try:
         yield scratch

@@ -1,12 +1,9 @@
 """Short names for the array types that annotate the source."""
 
-import os
-
 import numpy as np
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.intp]
 Bools = NDArray[np.bool_]
-PathLike = str | os.PathLike[str]
 Seed = int | np.random.Generator | None

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from shapecov._errors import ShapecovError
+from shapecov._files import check_target, user_path
 from shapecov.cli.console import note
 from shapecov.cli.fit_options import FIT_OPTIONS, fit_arguments, fit_options, stated
 from shapecov.cli.reading import Command, read_data, reading_options
@@ -25,9 +26,7 @@ def as_path(text: str) -> Path:
     """A file name from the command line, where not every shell expands the tilde."""
     if not text:
         raise ValueError("the name is empty.")
-    # Path.expanduser fails on a name such as ~draft.tps, so that is anchored in the current folder.
-    name = os.path.expanduser(text)  # noqa: PTH111
-    return Path(name).absolute() if name.startswith("~") else Path(name)
+    return user_path(text)
 
 
 def file_option(*flags: str, help: str, required: bool = False) -> Callable[[Command], Command]:
@@ -89,8 +88,6 @@ class Job:
 
     def check_outputs(self, *paths: Path | None) -> None:
         """Refuse now the files that could not be written after the work."""
-        from shapecov._files import check_target
-
         for path in filter(None, paths):
             check_target(path, overwrite=self.overwrite, inputs=self.inputs)
 

@@ -11,7 +11,7 @@ from shapecov._errors import ShapecovWarning
 if TYPE_CHECKING:
     import xarray as xr
 
-    from shapecov._typing import PathLike
+    from shapecov._files import PathLike
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 

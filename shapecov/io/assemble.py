@@ -2,13 +2,13 @@
 
 import os
 from collections.abc import Iterable, Sequence
-from pathlib import Path
 
 import numpy as np
 import xarray as xr
 
 from shapecov._errors import ShapecovError, listing
-from shapecov._typing import Floats, PathLike
+from shapecov._files import PathLike, user_path
+from shapecov._typing import Floats
 from shapecov.io import matching, units
 from shapecov.io.curve_specs import format_spec, parse_spec, read_sliders
 from shapecov.io.fields import field_columns, name_specimens
@@ -82,7 +82,7 @@ def given_curves(curves: Curves, count: int) -> tuple[Curve, ...] | None:
     if isinstance(curves, str) and not _is_file(curves):
         return parse_spec(curves, count)
     if isinstance(curves, str | os.PathLike):
-        return read_sliders(Source(Path(curves).expanduser()), count)
+        return read_sliders(Source(user_path(curves)), count)
     if not isinstance(curves, Iterable):
         raise ShapecovError("curves takes a list of Curve, a text such as '1-60:closed', or a path.")
     return tuple(curves)
@@ -100,8 +100,8 @@ def settle_curves(stated: tuple[Curve, ...] | None, values: Floats, log: Log) ->
 
 def _is_file(text: str) -> bool:
     try:
-        return Path(text).expanduser().is_file()
-    except (OSError, RuntimeError):  # A long list of curves is too long for a file name.
+        return user_path(text).is_file()
+    except OSError:  # A long list of curves is too long for a file name.
         return False
 
 

@@ -9,8 +9,8 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from shapecov._errors import ShapecovError, listing
+from shapecov._files import PathLike, user_path
 from shapecov._progress import track
-from shapecov._typing import PathLike
 from shapecov.io.formats import FORMATS, SUFFIXES, detect, format_name
 from shapecov.io.records import LineError, Log, NotLandmarksError, Record, split_name
 from shapecov.io.source import Source
@@ -24,7 +24,7 @@ def list_files(sources: Sources, format: str | None, log: Log) -> dict[Path, boo
     """The files to read, each with whether the user named it or only its folder."""
     try:
         named = [sources] if isinstance(sources, str | os.PathLike) else list(sources)
-        paths = [Path(os.path.expanduser(name)) for name in named]  # noqa: PTH111 (never raises)
+        paths = [user_path(name) for name in named]
     except TypeError:
         raise ShapecovError(
             "Name a file, a folder or a list of them. For an array, use from_array."

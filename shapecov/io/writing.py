@@ -9,8 +9,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from shapecov._errors import ShapecovError, listing
-from shapecov._files import atomic_write, check_target
-from shapecov._typing import PathLike
+from shapecov._files import PathLike, atomic_write, check_target, user_path
 from shapecov.io.arrays import save_netcdf
 from shapecov.io.formats import FORMATS, SUFFIXES, format_name
 from shapecov.io.outgoing import Outgoing
@@ -39,7 +38,7 @@ def write(shapes: Shapes, path: PathLike, *, format: str | None = None, overwrit
         Whether to replace an existing file. A file that the shapes were read from is never replaced.
     """
     outgoing = Outgoing(shapes)
-    name, target = _output_format(path, format), Path(path).expanduser()
+    name, target = _output_format(path, format), user_path(path)
     entry, inputs = FORMATS[name], source_files(outgoing.shapes)
     if entry.render_one is None:
         with atomic_write(target, overwrite=overwrite, inputs=inputs) as scratch:
@@ -78,7 +77,7 @@ def check_writable(
 
     The files that `shapes` came from, and `inputs`, are protected even from `overwrite`.
     """
-    name, target = _output_format(path, format), Path(path).expanduser()
+    name, target = _output_format(path, format), user_path(path)
     protected = [*inputs, *([] if shapes is None else source_files(as_shapes(shapes)))]
     if FORMATS[name].render_one and shapes is not None:
         _plan_files(Outgoing(shapes), target, name, overwrite, protected)

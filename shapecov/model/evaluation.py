@@ -12,7 +12,7 @@ from shapecov._errors import ShapecovError, ShapecovWarning, warn
 from shapecov._progress import track
 from shapecov._threads import threads_for
 from shapecov._typing import Floats, Ints, Seed
-from shapecov.model.fitting import _face_one_way, fit
+from shapecov.model.fitting import face_one_way, fit
 from shapecov.model.measures import (
     METHODS,
     MODE_MEASURES,
@@ -40,14 +40,13 @@ class Evaluation:
     Attributes
     ----------
     completion : xarray.Dataset
-        ``error`` (method, pattern) is the RMS miss of the hidden landmarks in the data's units, averaged
+        ``error`` (approach, pattern) is the RMS miss of the hidden landmarks in the data's units, averaged
         over specimens, and ``relative_error`` is the same in percent of each specimen's RMS radius.
         ``coverage`` (pattern) is the share of hidden landmarks inside shapecov's 95% regions. Each has
         a standard error, as in ``error_se``, and a value for each specimen, as in ``specimen_error``.
     modes : xarray.Dataset
-        ``compactness``, ``generalisation`` and ``specificity`` (method, modes), in percent, for a model
-        of 1, 2, ... modes. In both, pick a method with ``.sel({"method": "shapecov"})``: xarray keeps
-        the keyword ``method=`` for itself.
+        ``compactness``, ``generalisation`` and ``specificity`` (approach, modes), in percent, for a model
+        of 1, 2, ... modes.
     notes : tuple of str
         What was done, in plain sentences.
     warnings : tuple of str
@@ -77,9 +76,7 @@ class Evaluation:
             ("relative_error", "Error in percent of the RMS radius", ".2f"),
         ]:
             lines += [title]
-            lines += [
-                row(f"  {by}", cells(name, self.completion.sel({"method": by}), form)) for by in METHODS
-            ]
+            lines += [row(f"  {by}", cells(name, self.completion.sel(approach=by), form)) for by in METHODS]
         return [*lines, row("Inside 95% regions", cells("coverage", self.completion, ".1%"))]
 
     def _modes_table(self) -> list[str]:
@@ -137,7 +134,7 @@ def evaluate(
     fold_of, hidden = _deal(subjects, whole_number(folds, "folds", 2), rng), _count_hidden(hide, k, d)
     check_poses(shapes.values, ids)
     # The baselines know nothing of mirrored specimens, so every method gets them turned the same way.
-    values, facing = _face_one_way(shapes.values, ids, fit_options.get("reflect", False))
+    values, facing = face_one_way(shapes.values, ids, fit_options.get("reflect", False))
     shapes = shapes.copy(data=values)
 
     errors, coverage = np.empty((n, len(METHODS), len(PATTERNS))), np.empty((n, len(PATTERNS)))
@@ -220,9 +217,9 @@ def _remarks(values: Floats, coverage: Floats) -> list[str]:
 
 
 def _label_completion(shapes: xr.DataArray, errors: Floats, coverage: Floats, subjects: Ints) -> xr.Dataset:
-    dims = ("specimen", "method", "pattern")
+    dims = ("specimen", "approach", "pattern")
     relative = 100 * errors / rms_radius(shapes.values)[:, None, None]
-    table = xr.Dataset(coords={"method": list(METHODS), "pattern": list(PATTERNS)})
+    table = xr.Dataset(coords={"approach": list(METHODS), "pattern": list(PATTERNS)})
     table = table.assign_coords(coordinates_of(shapes, "specimen"))
     for name, values in {"error": errors, "relative_error": relative, "coverage": coverage}.items():
         own = dims if values.ndim == 3 else dims[::2]
@@ -245,6 +242,6 @@ def _standard_error(values: Floats, subjects: Ints) -> Floats:
 def _label_modes(measures: list[Floats], sizes: Ints) -> xr.Dataset:
     means = np.average(measures, axis=0, weights=sizes)
     return xr.Dataset(
-        {name: (("method", "modes"), mean) for name, mean in zip(MODE_MEASURES, means, strict=True)},
-        {"method": list(MODE_METHODS), "modes": np.arange(means.shape[2]) + 1},
+        {name: (("approach", "modes"), mean) for name, mean in zip(MODE_MEASURES, means, strict=True)},
+        {"approach": list(MODE_METHODS), "modes": np.arange(means.shape[2]) + 1},
     )

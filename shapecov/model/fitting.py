@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from shapecov._errors import ShapecovError, culprits, warn
 from shapecov._threads import threads_for
 from shapecov._typing import Floats, Ints, Seed
+from shapecov.io.records import plural
 from shapecov.model.choice import choose_prior, fits_densely
 from shapecov.model.imputation import impute
 from shapecov.model.model import Model
@@ -103,14 +104,15 @@ def fit(
         q = 2 if isinstance(wanted, BlockAR1 | CustomPsi) else 1
 
     with threads_for(k * d):
-        values, notes = _face_one_way(values, ids, reflect)
+        values, notes = face_one_way(values, ids, reflect)
         missing = ~whole_landmarks(values)
         if missing.any():
             _check_variation(learn_frame(values, scale=scale, ends=None).rough_pose(values).apply(values))
             values = impute(
                 values, subjects, scale, lambda mean: Template(mean, curves, _mirror(pairs, mean))
             )
-            notes += [f"Completed {missing.any(axis=1).sum()} incomplete training shapes from the others."]
+            count = int(missing.any(axis=1).sum())
+            notes += [f"Completed {plural(count, 'incomplete training shape')} from the others."]
         if ends:
             check_poses(values, ids, ends)
         frame = learn_frame(values, scale=scale, ends=ends)
@@ -120,7 +122,7 @@ def fit(
         if template.mirror:
             notes += [_describe_mirror(template.mirror, sample.mean)]
         selection = choose_prior(
-            wanted, sample, template, Settings(q, m, shrinkage, method, draws, grid, seed)
+            wanted, sample, template, Settings(q, m, shrinkage, method, draws, grid, seed, ids)
         )
     selection = replace(selection, notes=(*notes, *selection.notes))
     return Model(shapes, sample, template, selection, reflect)
@@ -152,7 +154,7 @@ def _check_variation(aligned: Floats) -> None:
         )
 
 
-def _face_one_way(values: Floats, ids: Sequence[str], reflect: bool) -> tuple[Floats, list[str]]:
+def face_one_way(values: Floats, ids: Sequence[str], reflect: bool) -> tuple[Floats, list[str]]:
     """Reflect mirrored specimens if that was asked for, and otherwise name them."""
     mirrored = find_mirrored(values)
     if not mirrored.any():

@@ -8,9 +8,10 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from shapecov._errors import ShapecovError
+from shapecov._files import PathLike
 from shapecov._memory import require_memory
 from shapecov._threads import threads_for
-from shapecov._typing import Floats, PathLike, Seed
+from shapecov._typing import Floats, Seed
 from shapecov.model import storage
 from shapecov.model.calibration import Calibration
 from shapecov.model.completion import Completer

@@ -33,6 +33,7 @@ class Settings:
     draws: int = 400
     grid: Mapping[str, ArrayLike] | None = None
     seed: Seed = 0
+    ids: Sequence[str] = ()
 
     def __post_init__(self) -> None:
         for power in np.ravel(np.array(self.q, dtype=object)):
@@ -127,6 +128,7 @@ def _search(
         seed=settings.seed,
         grid=settings.grid,
         fixed_alpha=alpha,
+        names=settings.ids,
     )
     surface = None
     if result.surface and settings.grid:

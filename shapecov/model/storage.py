@@ -10,7 +10,6 @@ import json
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import fields
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,8 +19,8 @@ import xarray as xr
 import shapecov
 from shapecov import priors
 from shapecov._errors import ShapecovError
-from shapecov._files import atomic_write
-from shapecov._typing import Floats, PathLike
+from shapecov._files import PathLike, atomic_write, user_path
+from shapecov._typing import Floats
 from shapecov.io import source_files
 from shapecov.model.sample import Sample
 from shapecov.model.selection import Selection
@@ -85,7 +84,7 @@ def save(model: Stored, path: PathLike, overwrite: bool) -> None:
 
 def load(path: PathLike) -> Stored:
     """Read a model. Call it under `refusing_damage`."""
-    dataset = xr.load_dataset(io.BytesIO(Path(path).expanduser().read_bytes()), engine="scipy")
+    dataset = xr.load_dataset(io.BytesIO(user_path(path).read_bytes()), engine="scipy")
     settings = json.loads(dataset.attrs[_ATTRIBUTE])
     if settings["format_version"] > FORMAT_VERSION:
         raise _Newer(
@@ -125,6 +124,7 @@ class _Newer(ShapecovError):
 def _load_selection(settings: Json, arrays: dict[str, Floats]) -> Selection:
     predictive, surface, candidates = (settings[name] for name in ("predictive", "surface", "candidates"))
     if predictive:
+        predictive["names"] = tuple(predictive["names"])
         predictive = predictive | {
             name: np.array(predictive[name]) for name in ("pointwise", "ess", "pareto_k")
         }

@@ -46,7 +46,7 @@ def evaluation(evaluation: Evaluation, *, ax: Panels | None = None) -> Any:
 
 
 def _bars(ax: Axes, table: xr.Dataset, longest: float) -> None:
-    methods, errors = table["method"].values.tolist(), table["relative_error"].values
+    methods, errors = table["approach"].values.tolist(), table["relative_error"].values
     bars = ax.barh(
         np.arange(len(methods)),
         errors,
@@ -64,9 +64,9 @@ def _bars(ax: Axes, table: xr.Dataset, longest: float) -> None:
 
 def _generalisation(ax: Axes, errors: xr.DataArray) -> None:
     lines = []
-    for method in errors["method"].values.tolist():
+    for method in errors["approach"].values.tolist():
         marks, colour, layer = ("o-", BLUE, 3) if method == "shapecov" else ("s--", GREY, 2)
-        values = errors.sel({"method": method})
+        values = errors.sel(approach=method)
         lines += ax.plot(
             errors["modes"], values, marks, color=colour, label=method, markersize=3.5, zorder=layer
         )

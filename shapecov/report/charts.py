@@ -66,8 +66,8 @@ def generalisation_chart(errors: xr.DataArray) -> Chart:
     counts = errors["modes"].values
     limits = np.array([[0, 0], [counts.max() + 0.5, 1.08 * float(errors.max())]])
     series = []
-    for method in errors["method"].values.tolist():
-        values = errors.sel({"method": method}).values
+    for method in errors["approach"].values.tolist():
+        values = errors.sel(approach=method).values
         texts = [
             f"{method}, {count} modes: {value:.2f}%" for count, value in zip(counts, values, strict=True)
         ]

@@ -11,8 +11,7 @@ import xarray as xr
 
 import shapecov
 from shapecov._errors import listing
-from shapecov._files import atomic_write, check_target
-from shapecov._typing import PathLike
+from shapecov._files import PathLike, atomic_write, check_target
 from shapecov.io.records import plural
 from shapecov.io.writing import source_files
 from shapecov.model.evaluation import Evaluation

@@ -10,7 +10,8 @@ import numpy as np
 
 import shapecov
 from shapecov._errors import listing
-from shapecov._typing import Bools, PathLike
+from shapecov._files import PathLike
+from shapecov._typing import Bools
 from shapecov.io.records import plural
 from shapecov.model.evaluation import Evaluation
 from shapecov.model.model import Model
@@ -118,7 +119,7 @@ def _results(analysis: Analysis) -> Iterator[str]:
     if isinstance(analysis.evaluation, Evaluation):
         table = analysis.evaluation.completion
         ours, spline = (
-            " and ".join(f"{error:.1f}%" for error in table["relative_error"].sel({"method": method}).values)
+            " and ".join(f"{error:.1f}%" for error in table["relative_error"].sel(approach=method).values)
             for method in ("shapecov", "thin-plate spline")
         )
         covered = " and ".join(f"{share:.0%}" for share in table["coverage"].values)

@@ -1,6 +1,7 @@
 """Mirror images: bilateral symmetry within a shape, and specimens that are mirrored as a whole."""
 
 from dataclasses import dataclass
+from itertools import combinations
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,6 +17,7 @@ from shapecov.shapes.pose import rms_radius, shared_moments, whole_landmarks
 SYMMETRIC_WITHIN = 0.25
 # A specimen counts as mirrored when reflecting it brings it this many times closer to the mean.
 _MIRRORED_RATIO = 2.5
+_OUTER_LANDMARKS = 10
 
 
 @dataclass(frozen=True)
@@ -72,8 +74,7 @@ def find_mirror(shape: Floats) -> Mirror | None:
     """The mirror under which a shape (k, d) is most nearly symmetric, if any gives it two sides."""
     centred = (shape - shape.mean(axis=0)) / rms_radius(shape)
     tree = KDTree(centred)
-    # The normal of a plane of symmetry is a principal axis.
-    mirrors = [_match(centred, normal, tree) for normal in np.linalg.eigh(centred.T @ centred)[1].T]
+    mirrors = [_match(centred, normal, tree) for normal in _likely_normals(centred, tree)]
     # A flat shape is its own mirror image, but has no left and right.
     sided = [mirror for mirror in mirrors if len(mirror.pairs) >= len(shape) / 4]
     best = min(sided, key=lambda mirror: mirror.mismatch(shape), default=None)
@@ -119,6 +120,20 @@ def flip(values: Floats) -> Floats:
 def _reflect(points: Floats, normal: Floats) -> Floats:
     matrix = np.eye(len(normal)) - 2 * np.outer(normal, normal)
     return np.asarray(points.reshape(-1, len(normal)) @ matrix).reshape(points.shape)
+
+
+def _likely_normals(shape: Floats, tree: KDTree) -> Floats:
+    """Normals that may belong to a plane of symmetry of a centred shape (k, d).
+
+    The true one is a principal axis, but a shape that is as wide as it is long has no clear axes. It also
+    joins landmarks that lie equally far from the centre.
+    """
+    radii = np.linalg.norm(shape, axis=1)
+    outer = np.argsort(-radii, kind="stable")[:_OUTER_LANDMARKS]
+    joins = np.array([shape[a] - shape[b] for a, b in combinations(outer, 2)])
+    joins /= np.linalg.norm(joins, axis=1, keepdims=True) + np.finfo(float).tiny
+    misses = [np.mean(tree.query(_reflect(shape[:: len(shape) // 200 + 1], join))[0]) for join in joins]
+    return np.concatenate([np.linalg.eigh(shape.T @ shape)[1].T, joins[np.argsort(misses)[:2]]])
 
 
 def _match(shape: Floats, normal: Floats, tree: KDTree) -> Mirror:

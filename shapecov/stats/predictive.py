@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from shapecov._errors import ShapecovError, listing, warn
-from shapecov._typing import Floats, Seed
+from shapecov._errors import ShapecovError, culprits, warn
+from shapecov._typing import Bools, Floats, Seed
 from shapecov.stats.bidiagonal import log_wishart_integral
 from shapecov.stats.checks import data_matrix, fixed_seed, whole_number
 from shapecov.stats.diagnostics import effective_size, pareto_k, pareto_limit
@@ -35,6 +35,8 @@ class Predictive:
         The standard error of `total` from one seed to another.
     draws : int
         The number of posterior draws, 0 for the exact method.
+    names : tuple of str
+        What the warnings call the rows, if not by their numbers.
     """
 
     pointwise: Floats
@@ -42,6 +44,7 @@ class Predictive:
     pareto_k: Floats
     monte_carlo_error: float
     draws: int
+    names: tuple[str, ...] = ()
 
     @property
     def total(self) -> float:
@@ -66,11 +69,16 @@ class Predictive:
             f"a Pareto k above {limit:.2f}": heavy,
         }
         return tuple(
-            f"Importance sampling has {fault} when leaving out row {listing(np.flatnonzero(poor))} "
-            '(counting from 0). Check those rows for outliers, or use more draws, or q=1 with method="exact".'
+            f"Importance sampling has {fault} when leaving out {self._call(poor)}. "
+            'Check those for outliers, or use more draws, or q=1 with method="exact".'
             for fault, poor in faults.items()
             if poor.any()
         )
+
+    def _call(self, rows: Bools) -> str:
+        if self.names:
+            return f"specimen {culprits(self.names, rows)}"
+        return f"row {culprits(range(len(rows)), rows)} (counting from 0)"
 
     def __repr__(self) -> str:
         lines = [

@@ -72,6 +72,7 @@ def select(
     seed: Seed = 0,
     grid: Mapping[str, ArrayLike] | None = None,
     fixed_alpha: float | None = None,
+    names: Sequence[str] = (),
 ) -> SearchResult:
     """Choose the prior ``psi = alpha * psi_0`` under which the other rows predict each row best.
 
@@ -93,6 +94,8 @@ def select(
         is chosen. What the grid leaves out is searched first, and then held.
     fixed_alpha : float or None
         Alpha, when it is not to be searched.
+    names : sequence of str
+        What warnings call the rows.
     """
     powers = [whole_number(each, "q") for each in np.ravel(np.array(q, dtype=object))]
     if not powers:
@@ -117,6 +120,8 @@ def select(
         degrees = _degrees(m, n=first.n, p=first.p, q=power)
         results.append(_select_for_power(scorer, others, alpha, degrees, axes))
     best = max(results, key=lambda result: result.predictive.total)
+    predictive = replace(best.predictive, names=tuple(names))
+    best = replace(best, predictive=predictive, warnings=(*best.warnings, *predictive.warnings))
     for sentence in best.warnings:
         warn(sentence)
     return best
@@ -174,7 +179,7 @@ def _select_for_power(
 
 def _result(values: Values, q: int, predictive: Predictive, doubts: Sequence[str]) -> SearchResult:
     named = {name: value for name, value in values.items() if name != "m"}
-    return SearchResult(named, q, values["m"], predictive, None, (*doubts, *predictive.warnings))
+    return SearchResult(named, q, values["m"], predictive, None, tuple(doubts))
 
 
 def _scan(scorer: Scorer, held: Values, axes: Mapping[str, Floats]) -> SearchResult:

@@ -105,7 +105,7 @@ def test_evaluate_gives_the_librarys_figures(facts, folder):
     result = facts(f"evaluate whole.tps {FIXED} --folds 3 --hide 0.2 --repeats 1 --seed 4 --plot errors.png")
     options = {"prior": shapecov.BlockAR1(0.9, 1e-4), "folds": 3, "hide": 0.2, "repeats": 1, "seed": 4}
     expected = shapecov.evaluate(shapecov.read("whole.tps"), **options).completion["error"]
-    assert {(row["method"], row["pattern"]): row["error"] for row in result["completion"]} == dict(
+    assert {(row["approach"], row["pattern"]): row["error"] for row in result["completion"]} == dict(
         expected.to_series()
     )
     assert is_png(folder / "errors.png")

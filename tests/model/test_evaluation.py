@@ -32,7 +32,7 @@ def test_completion_beats_the_baselines_on_gaps_with_honest_regions(result):
 def test_the_printed_tables_hold_the_figures(result):
     line = next(line for line in repr(result).split("percent of the RMS")[1].splitlines() if "spline" in line)
     shown = [float(word.strip("()")) for word in line.split()[2:]]
-    spline = result.completion.sel({"method": "thin-plate spline"})
+    spline = result.completion.sel(approach="thin-plate spline")
     expected = np.column_stack([spline["relative_error"], spline["relative_error_se"]]).ravel()
     np.testing.assert_allclose(shown, expected, atol=0.005)
     last = [float(word) for word in repr(result).splitlines()[-1].split()]

@@ -112,7 +112,7 @@ def test_the_evaluation_shows_every_method(evaluation):
     gap, scatter, modes = plot.evaluation(evaluation)
     for ax, pattern in ((gap, "gap"), (scatter, "scatter")):
         errors = evaluation.completion.relative_error.sel(pattern=pattern)
-        assert [label.get_text() for label in ax.get_yticklabels()] == errors.method.values.tolist()
+        assert [label.get_text() for label in ax.get_yticklabels()] == errors.approach.values.tolist()
         np.testing.assert_allclose([bar.get_width() for bar in ax.patches], errors)
     np.testing.assert_allclose(list(series(modes).values()), evaluation.modes.generalisation)
 

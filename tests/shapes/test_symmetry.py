@@ -12,6 +12,14 @@ def test_pairs_are_found_in_any_pose(brains, repose):
     assert set(find_mirror(mean).pairs) - {(8, 20)} == {(left, left + 12) for left in range(12) if left != 8}
 
 
+@pytest.mark.parametrize("step", [1, 2, 3, 4])
+def test_pairs_are_found_in_a_shape_without_clear_principal_axes(vertebrae, step):
+    mean = shapecov.align(vertebrae[::step]).mean("specimen").values
+    # The midline runs through landmarks 0 and 30. Uneven spacing may shift a partner by one step.
+    assert {(left + right) % 60 for left, right in find_mirror(mean).pairs} <= {59, 0, 1}
+    assert len(find_mirror(mean).pairs) > 25
+
+
 def test_mirroring_twice_changes_nothing(brains):
     mirror, rows = find_mirror(brains.values[0]), np.random.default_rng(0).normal(size=(3, 72))
     assert not np.allclose(mirror.apply(rows), rows)
