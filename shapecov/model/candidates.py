@@ -15,14 +15,17 @@ from shapecov.model.fragment import Fragment
 from shapecov.model.track import Track
 from shapecov.shapes.pose import nearest_rotation
 
-GRID = 32
-KEPT = 96
+_GRID = 32
+_KEPT = 96
 # The chance that a trace of an open curve reaches a given end of it, for one piece and for several.
-REACHES_END = (0.5, 0.9)
+_REACHES_END = (0.5, 0.95)
+# One piece that reaches both ends leaves nothing to complete, which makes it rarer by this factor.
+_WHOLE = 0.05
 # Standard deviations of the place of an end that is pinned, on the grid, or at a gap between pieces.
-PINNED, BUMP, LOOSE = 1e-4, 0.6 / GRID, 0.08
+PINNED, BUMP, _LOOSE = 1e-4, 0.6 / _GRID, 0.08
 _TRACED_SHARES = np.linspace(0.2, 1, 11)
 _CHAINS_AT_MOST = 8
+_THINNING = 2
 _PIECES_SHUFFLED_AT_MOST = 5
 # A smooth misfit counts as this many independent ones, when it is weighed against the prior.
 _ROUGH_DEGREES = 8
@@ -58,13 +61,15 @@ def find_candidates(track: Track, fragment: Fragment, pins: Pins, reflect: bool)
         first, last, outer_slack, log_prior = _outer_ends(track, chain, pins)
         ends = first[:, None, None] + (last - first)[:, None, None] * _layouts(fragment, chain)
         misses = _misses(track, fragment, ends, signs)
-        slack = np.full((len(ends), len(chain)), LOOSE)
-        slack[:, chain[[0, -1]]] = outer_slack
+        slack = np.full((len(ends), len(chain)), _LOOSE / max(len(fragment.pieces) - 1, 1))
+        for side, outer in enumerate(chain[[0, -1]]):
+            both = not fragment.lengths[outer // 2]  # A lone point is both ends of its piece.
+            slack[:, [outer, outer ^ both]] = outer_slack[:, [side]]
         best = ends[np.arange(len(ends)), misses.argmin(axis=1)]
         found.append((best, slack, np.tile(signs, (len(ends), 1)), log_prior))
         scores.append(log_prior - _ROUGH_DEGREES / 2 * np.log(misses.min(axis=1)))
     candidates = Candidates(*map(np.concatenate, zip(*found, strict=True)))
-    return candidates.take(np.argsort(-np.concatenate(scores), kind="stable")[:KEPT])
+    return candidates.take(np.argsort(-np.concatenate(scores), kind="stable")[:_KEPT])
 
 
 def _chains(fragment: Fragment, keep_order: bool) -> list[Ints]:
@@ -103,24 +108,26 @@ def _layouts(fragment: Fragment, chain: Ints) -> Floats:
 def _outer_ends(track: Track, chain: Ints, pins: Pins) -> tuple[Floats, Floats, Floats, Floats]:
     """The places (b,) of a chain's first and last end, their slack (b, 2), and the log prior (b,)."""
     pins = pins if chain[0] == 0 else pins[::-1]
-    chance = 0 if track.curve.closed else REACHES_END[len(chain) > 2]
+    chance = 0 if track.curve.closed else _REACHES_END[len(chain) > 2]
     options = []
     for pin, tip in zip(pins, (0, 1), strict=True):
-        nodes = [((step + 0.5) / GRID, BUMP, (1 - chance) / GRID) for step in range(GRID)]
+        nodes = [((step + 0.5) / _GRID, BUMP, (1 - chance) / _GRID) for step in range(_GRID)]
         options.append(nodes + [(tip, PINNED, chance)] * bool(chance) if pin is None else [(pin, PINNED, 1)])
     places, slack, chances = np.array(list(product(*options))).transpose(2, 0, 1)
     first, span = places[:, 0], places[:, 1] - places[:, 0]
     if track.curve.closed:
         span = 1 - -span % 1
-    valid = span > (1.5 / GRID if None in pins else 0)
+    elif len(chain) == 2:
+        chances[span == 1, 0] *= _WHOLE
+    valid = span > (1.5 / _GRID if None in pins else 0)
     return first[valid], (first + span)[valid], slack[valid], np.log(chances[valid].prod(axis=1))
 
 
 def _misses(track: Track, fragment: Fragment, ends: Floats, signs: Floats) -> Floats:
     """The squared Procrustes distance from the fragment to the mean curve, for ends (..., 2 * pieces)."""
-    probes = fragment.probes[::2] * signs
+    probes = fragment.probes[::_THINNING] * signs
     probes = probes - probes.mean(axis=0)
-    stretches = track.at(ends @ fragment.blend[::2].T).reshape(-1, *probes.shape)
+    stretches = track.at(ends @ fragment.blend[::_THINNING].T).reshape(-1, *probes.shape)
     cross = probes.T @ stretches
     match = np.einsum("bij,bij->b", nearest_rotation(cross), cross)
     centroids = np.einsum("bnd->bd", stretches) / len(probes)

@@ -1,29 +1,42 @@
-"""Completion of traced contours, which come without landmark numbers."""
+"""Completion of traced contours, which come without landmark numbers.
 
-from collections.abc import Mapping
+A fragment is searched for along one curve of the model, coarsely in `candidates` and finely in `placement`.
+`consensus` averages the fits, and `anchoring` draws the result onto the trace.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
 
 from shapecov._errors import ShapecovError, listing, warn
+from shapecov._progress import track as with_progress
 from shapecov._threads import threads_for
 from shapecov._typing import Bools, Floats
+from shapecov.model.anchoring import draw_onto, find_anchors
 from shapecov.model.calibration import Calibration
-from shapecov.model.candidates import Candidates, Pins, find_candidates
+from shapecov.model.candidates import Pins
+from shapecov.model.consensus import agree
 from shapecov.model.estimate import Estimate
-from shapecov.model.fragment import Fragment
-from shapecov.model.placement import lay_on, place
-from shapecov.model.sliding import slide
+from shapecov.model.fragment import Fragment, UnplaceableError, as_fragment
+from shapecov.model.placement import Search, search, search_in_detail
 from shapecov.model.track import Track
 from shapecov.shapes.curves import Curve
 from shapecov.shapes.layout import DIMS, coordinates_of, get_curves
-from shapecov.shapes.traces import Polyline, Traces, split_trace
+from shapecov.shapes.traces import Traces, split_trace
 from shapecov.stats.checks import real_number, whole_number
 
-NEAR = 0.1
-MODE = "slide"
-_FEWEST_POINTS = 5
+# Where a warning begins, and where a refusal does.
+_SHORT, _TOO_SHORT = 0.25, 0.15  # shares of the curve
+_POOR_FIT, _NO_FIT = 6, 25  # misfits
+_UNSURE = 0.8  # a confidence
+_MIRROR_EVIDENCE = 15  # nats
+
+_PIN = "Trace more of it, or pin its ends with start= and end= (--start, --end)."
+_CHECK = "Check that it shows this curve, is not mirrored, and has its noise stated."
+_SHORT_REFUSAL = f"the trace is too short or too plain to place, or is like no long part of the curve. {_PIN}"
 
 
 @dataclass(frozen=True)
@@ -36,6 +49,7 @@ class Contour:
     ends: Floats  # (pieces, 2), as fractional landmark numbers
     misfit: float
     confidence: float
+    doubts: tuple[str, ...]
 
 
 def complete_contours(
@@ -50,17 +64,37 @@ def complete_contours(
     reflect: bool,
 ) -> xr.Dataset:
     """Do the work of `Model.complete_contour`."""
-    sample = calibration.sample
-    chosen = _choose_curve(labels, curve)
-    fragments = _as_fragments(traces, sample.mean.shape[1], noise)
-    with threads_for(sample.mean.size):
-        variance = calibration.scale(np.zeros(len(sample.mean), dtype=bool)).usual_misfit
-        track = Track(chosen, sample.mean, estimate, variance, sample.frame.scale)
-        places = _pinned_place(track, pins[0], "start"), _pinned_place(track, pins[1], "end")
-        contours = {
-            name: _complete(track, calibration, each, places, reflect) for name, each in fragments.items()
-        }
+    mean, chosen = calibration.sample.mean, _choose_curve(labels, curve)
+    if noise is not None and real_number(noise, "noise") < 0:
+        raise ShapecovError(f"noise must be a standard deviation of 0 or more, got {noise:g}.")
+    named = traces if isinstance(traces, Mapping) else {"0": traces}
+    if not named:
+        raise ShapecovError("There are no traces to complete. Give at least one.")
+    pieces = {str(name): split_trace(trace, name) for name, trace in named.items()}
+    contours, faults = {}, defaultdict(list)
+    with threads_for(mean.size):
+        variance = calibration.scale(np.zeros(len(mean), dtype=bool)).usual_misfit
+        track = Track(chosen, mean, estimate, variance, calibration.sample.frame.scale)
+        places = _pinned_places(track, *pins)
+        for name in with_progress(pieces, "Completing traces"):
+            try:
+                fragment = as_fragment(pieces[name], mean.shape[1], noise, len(chosen.landmarks))
+                contours[name] = _complete(track, calibration, fragment, places, reflect)
+            except UnplaceableError as fault:
+                faults[str(fault)].append(name)
+    if faults:
+        raise ShapecovError("\n".join(_address(faults)))
+    doubts = defaultdict(list)
+    for name, contour in contours.items():
+        for doubt in contour.doubts:
+            doubts[doubt].append(name)
+    for message in _address(doubts):
+        warn(message)
     return _label(contours, labels)
+
+
+def _address(remarks: Mapping[str, list[str]]) -> list[str]:
+    return [f"Specimen {listing(names)}: {remark}" for remark, names in remarks.items()]
 
 
 def _choose_curve(labels: xr.Dataset, name: str | None) -> Curve:
@@ -72,66 +106,80 @@ def _choose_curve(labels: xr.Dataset, name: str | None) -> Curve:
         )
     if name is None and len(curves) > 1:
         raise ShapecovError(f"Say which curve was traced, with curve= (--curve): {listing(curves)}.")
-    if name is not None and name not in curves:
-        raise ShapecovError(f"The model has no curve {name!r}. Choose among {listing(curves)}.")
+    if name is not None and name not in list(curves):
+        raise ShapecovError(f"The model has no curve named {name!r}. Choose among {listing(curves)}.")
     return next(iter(curves.values())) if name is None else curves[name]
 
 
-def _as_fragments(traces: Traces, d: int, noise: float | None) -> dict[str, Fragment]:
-    if noise is not None and real_number(noise, "noise") < 0:
-        raise ShapecovError(f"noise must be a standard deviation of 0 or more, got {noise:g}.")
-    named = traces if isinstance(traces, Mapping) else {"0": traces}
-    fragments = {}
-    for name, trace in named.items():
-        pieces = split_trace(trace, name)
-        if sum(map(len, pieces)) < _FEWEST_POINTS:
-            raise ShapecovError(f"Specimen {name}: the trace is too short to place. Trace more of it.")
-        if pieces[0].shape[1] != d:
-            raise ShapecovError(f"Specimen {name}: the trace is {pieces[0].shape[1]}D, but the model {d}D.")
-        fragments[str(name)] = Fragment([Polyline(piece) for piece in pieces], noise)
-    return fragments
+def _pinned_places(track: Track, start: int | None, end: int | None) -> Pins:
+    def place(landmark: int | None, name: str) -> float | None:
+        if landmark is None:
+            return None
+        if (landmark := whole_number(landmark, name, 0)) not in track.curve.landmarks:
+            raise ShapecovError(
+                f"{name} is landmark {landmark + 1} (counted from 1), which is not on the curve "
+                f"{track.curve.name!r}. Python counts landmarks from 0, and the command line from 1."
+            )
+        return float(track.places[track.curve.landmarks.index(landmark)])
 
-
-def _pinned_place(track: Track, landmark: int | None, name: str) -> float | None:
-    if landmark is None:
-        return None
-    landmark = whole_number(landmark, name, 0)
-    if landmark not in track.curve.landmarks:
-        raise ShapecovError(
-            f"{name} is landmark {landmark + 1} (counted from 1), which is not on the curve "
-            f"{track.curve.name!r}. Python counts landmarks from 0, and the command line from 1."
-        )
-    return float(track.places[track.curve.landmarks.index(landmark)])
+    if start is not None and start == end and not track.curve.closed:
+        raise ShapecovError("start and end are the same landmark, but the curve is open. Pin them apart.")
+    return place(start, "start"), place(end, "end")
 
 
 def _complete(
     track: Track, calibration: Calibration, fragment: Fragment, pins: Pins, reflect: bool
 ) -> Contour:
-    k, d = track.mean.shape
-    candidates, fits = place(track, fragment, find_candidates(track, fragment, pins, reflect))
-    weights = fits.weights
-    shapes = track.mean + (fits.pull @ track.reach).reshape(-1, k, d)
-    probes = fragment.probes * candidates.signs[:, None]
-    shapes = lay_on(fits.points, probes, track.scaled).apply(shapes) * candidates.signs[:, None]
-    offsets = track.apart(fits.places[:, None], fits.places)
-    near = (np.abs(offsets).max(axis=2) < NEAR) & (candidates.signs[:, None, 0] == candidates.signs[:, 0])
-    best = 0
-    share = weights * near[best] / (weights @ near[best])
-    places = fits.places[best] + share @ offsets[:, best]
-    signs = candidates.signs[best]
-    start = np.einsum("b,bkd->kd", share, shapes)
-    own = Fragment([Polyline(p.vertices * signs) for p in fragment.pieces], fragment.noise)
-    slid = slide(track, calibration.sample.frame, own, places, candidates.slack[best], start * signs)
-    position = slid.position * signs if MODE == "slide" else start
-    covered = np.isin(np.arange(k), slid.landmarks)
-    back = slid.back * signs
-    factor = calibration.scale(~covered).factor * max(fits.misfit[best], 1) ** 0.5
-    covariance = factor * back.T @ slid.conditional.blocks @ back
-    covariance += np.einsum("b,bki,bkj->kij", weights, shapes - start, shapes - start)
-    tips = np.array([places[fragment.owners == j][[0, -1]] for j in range(len(fragment.pieces))])
+    found = search_in_detail(track, fragment, pins, reflect)
+    if found.misfit > _NO_FIT:
+        units = "" if track.scaled else " This model keeps size, so the units must be those of its training."
+        raise UnplaceableError(f"the trace fits nowhere on the curve {track.curve.name!r}. {_CHECK}{units}")
+    if found.share < _TOO_SHORT and pins == (None, None):
+        raise UnplaceableError(_SHORT_REFUSAL)
+    agreed = agree(found)
+    fragment, shape = found.fragment.mirrored(agreed.signs), agreed.shape * agreed.signs
+    pose = calibration.sample.frame.pose(shape[None])
+    anchors = find_anchors(track, fragment, agreed.places, agreed.fixed, shape, pose.scale[0])
+    covered = np.isin(np.arange(len(shape)), np.concatenate([each.landmarks for each in anchors]))
+    if covered.sum() < 3:
+        raise UnplaceableError("the trace is too short, as it covers under 3 landmarks. Trace more of it.")
+    try:
+        position, covariance = draw_onto(track, anchors, shape, pose)
+        scale = calibration.scale(~covered)
+    except np.linalg.LinAlgError:  # What it covers does not fix a pose.
+        raise UnplaceableError(_SHORT_REFUSAL) from None
+    covariance *= scale.of(np.array(found.misfit * scale.usual_misfit))
+    for each in anchors:
+        covariance[each.landmarks] += each.bending(covariance[each.landmarks])
+    covariance = covariance * np.outer(agreed.signs, agreed.signs) + agreed.scatter
     return Contour(
-        position, covariance, covered, track.numbers(tips), fits.misfit[best], weights @ near[best]
+        position * agreed.signs,
+        (covariance + covariance.mT) / 2,
+        covered,
+        track.numbers(agreed.places[fragment.tips]),
+        found.misfit,
+        agreed.confidence,
+        tuple(_doubts(found, agreed.confidence, pins, reflect)),
     )
+
+
+def _doubts(found: Search, confidence: float, pins: Pins, reflect: bool) -> Iterator[str]:
+    if found.share < _SHORT and None in pins:
+        yield f"the trace is short, so it may well belong elsewhere on the curve. {_PIN}"
+    elif confidence < _UNSURE:
+        yield f"several placements fit about equally well, and the regions span them all. {_PIN}"
+    if not reflect and _seems_mirrored(found, pins):
+        yield "mirrored with respect to the model. Fit it with reflect=True (--reflect) to accept both hands."
+    elif found.misfit > _POOR_FIT:
+        yield f"the trace fits far worse than an ordinary shape, so do not rely on its completion. {_CHECK}"
+
+
+def _seems_mirrored(found: Search, pins: Pins) -> bool:
+    if found.misfit <= 1:
+        return False
+    image = found.fragment.mirrored(np.array([-1.0, 1, 1][: found.track.mean.shape[1]]))
+    other = search(found.track, image, pins, reflect=False)
+    return other.misfit < _POOR_FIT and other.evidence > found.evidence + _MIRROR_EVIDENCE
 
 
 def _label(contours: Mapping[str, Contour], labels: xr.Dataset) -> xr.Dataset:
@@ -148,11 +196,10 @@ def _label(contours: Mapping[str, Contour], labels: xr.Dataset) -> xr.Dataset:
         "covered": (DIMS[:2], covered),
         "start": (("specimen", "piece"), ends[..., 0]),
         "end": (("specimen", "piece"), ends[..., 1]),
-        "confidence": ("specimen", np.array([c.confidence for c in found])),
+        "confidence": ("specimen", np.array([c.confidence for c in found], dtype=float)),
     }
-    coordinates = coordinates_of(labels, "landmark", "axis")
-    extra = {"specimen": np.array(list(contours)), "axis2": labels["axis"].values}
     orientation = {name: value for name, value in labels.attrs.items() if name == "y_down"}
-    done = xr.Dataset(variables, coordinates | extra, orientation)
+    done = xr.Dataset(variables, coordinates_of(labels, "landmark", "axis"), orientation)
+    done = done.assign_coords(specimen=np.array(list(contours)), axis2=labels["axis"].values.copy())
     done["position"].attrs.update(orientation)
     return done

@@ -1,14 +1,20 @@
 """A traced fragment, and the evenly spaced probes that stand for it in the search."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from shapecov._typing import Floats, Ints
-from shapecov.shapes.traces import Polyline
+from shapecov.shapes.traces import SCRAMBLED, Polyline
 
-PROBES = 32
+_PROBES_AT_LEAST, _PROBES_AT_MOST = 6, 48
+_POINTS_AT_LEAST = 5
+_PIECES_AT_MOST = 24
+
+
+class UnplaceableError(Exception):
+    """Why one trace has no completion. The caller adds the specimen's name."""
 
 
 @dataclass(frozen=True)
@@ -17,6 +23,7 @@ class Fragment:
 
     pieces: list[Polyline]
     noise: float | None  # the standard deviation of a traced point; None leaves it to be estimated
+    detail: int  # how many probes the model's landmarks can tell apart
 
     @cached_property
     def lengths(self) -> Floats:
@@ -31,7 +38,10 @@ class Fragment:
     @cached_property
     def owners(self) -> Ints:
         """The piece (n,) of each probe."""
-        counts = 1 + np.ceil(PROBES * self.lengths / self.lengths.sum() - 1e-6).astype(int)
+        # More probes than there are points, or landmarks, would count the same evidence twice.
+        points = sum(len(piece.vertices) for piece in self.pieces)
+        total = np.clip(min(points, self.detail), _PROBES_AT_LEAST, _PROBES_AT_MOST)
+        counts = 1 + np.ceil(total * self.lengths / self.lengths.sum() - 1e-6).astype(int)
         return np.repeat(np.arange(len(counts)), counts)
 
     @cached_property
@@ -56,6 +66,22 @@ class Fragment:
         shares = np.column_stack([1 - self.fractions, self.fractions])
         return np.asarray((own[..., None] * shares[:, None]).reshape(len(own), -1))
 
+    @cached_property
+    def bridge(self) -> Floats:
+        """The covariance (n, n) at the probes of a standard Brownian bridge along each piece."""
+        along, same = self.fractions, self.owners[:, None] == self.owners
+        return np.asarray((np.minimum.outer(along, along) - np.outer(along, along)) * same)
+
+    @cached_property
+    def tips(self) -> Ints:
+        """The first and last probe (pieces, 2) of each piece."""
+        counts = np.bincount(self.owners)
+        return np.column_stack([counts.cumsum() - counts, counts.cumsum() - 1])
+
+    def mirrored(self, signs: Floats) -> "Fragment":
+        """The same, with its axes multiplied by `signs` (d,)."""
+        return replace(self, pieces=[Polyline(piece.vertices * signs) for piece in self.pieces])
+
     def error(self, piece: Polyline, places: Floats) -> Floats:
         """How far the true curve may pass from a piece, by tracing error and by corners cut."""
         return np.hypot(piece.jitter if self.noise is None else self.noise, piece.sag(places))
@@ -63,3 +89,20 @@ class Fragment:
     @property
     def _probed(self) -> list[tuple[Polyline, Floats]]:
         return [(p, self.fractions[self.owners == j] * p.length) for j, p in enumerate(self.pieces)]
+
+
+def as_fragment(pieces: list[Floats], d: int, noise: float | None, detail: int) -> Fragment:
+    """Check the pieces (m, d) of a trace, and wrap them."""
+    lines = [Polyline(piece) for piece in pieces]
+    if sum(map(len, pieces)) < _POINTS_AT_LEAST or not any(line.length for line in lines):
+        raise UnplaceableError(
+            f"the trace is too short to place, which takes a line of {_POINTS_AT_LEAST} distinct points. "
+            "Trace more of it."
+        )
+    if pieces[0].shape[1] != d:
+        raise UnplaceableError(f"the trace is in {pieces[0].shape[1]}D, but the model in {d}D. Match them.")
+    if len(pieces) > _PIECES_AT_MOST:
+        raise UnplaceableError(f"the trace has over {_PIECES_AT_MOST} pieces. Join those that nearly touch.")
+    if any(line.is_scrambled for line in lines):
+        raise UnplaceableError(f"the trace {SCRAMBLED}")
+    return Fragment(lines, noise, detail)

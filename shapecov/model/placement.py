@@ -5,121 +5,152 @@ about the current fit, that is one generalised least-squares problem, whose marg
 over shape, slides and pose. All candidates take their Gauss-Newton steps together.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
 
 import numpy as np
 from scipy.linalg import lapack
+from scipy.special import logsumexp
 
 from shapecov._typing import Floats
-from shapecov.model.candidates import Batch, Candidates
-from shapecov.model.fragment import PROBES, Fragment
+from shapecov.model.candidates import Batch, Candidates, Pins, find_candidates
+from shapecov.model.fragment import Fragment
 from shapecov.model.track import Track
 from shapecov.shapes.pose import Pose, nearest_rotation
 
-# How many candidates are still worth a step, round by round.
-SURVIVORS = (96, 48, 32, 32, 32, 32)
+# How many candidates are kept after each step.
+_SURVIVORS = (64, 40, 40, 40, 40)
 # The standard deviation of the model's arc length between two probes, relative to that length.
-STRETCH = 0.3
-# No trace follows the curve more closely than this share of the curve's length.
-FLOOR = 3e-4
+_STRETCH = 0.3
 # Fragments are scored as Student t, since some specimens are odder than others.
-TAIL_DEGREES = 4.0
-TEMPER = 1.0
-SAG = 1.0
+_TAIL_DEGREES = 4.0
+# How far, as a share of the curve, pieces may overlap or run past its ends before that counts against them.
+_TRESPASS = 0.01
+_PROBES_PER_LANDMARK = 1.2
 
 
 @dataclass(frozen=True)
-class Placements(Batch):
-    """Fits of one fragment, from b candidates."""
+class Fits(Batch):
+    """Fits of one fragment's n probes, from b candidates."""
 
-    places: Floats  # (b, n), of the probes on the track
-    points: Floats  # (b, n, d), the probes in the model's frame
+    places: Floats  # (b, n), on the track
+    points: Floats  # (b, n, d), in the model's frame
     pull: Floats  # (b, s * d); times the track's covariance, it is the shape's residual
     misfit: Floats  # (b,)
-    log_posterior: Floats  # (b,), up to a constant
+    log_likelihood: Floats  # (b,), up to a constant
+
+
+@dataclass(frozen=True)
+class Search:
+    """The likeliest placements of a fragment, best first."""
+
+    track: Track
+    fragment: Fragment
+    candidates: Candidates
+    fits: Fits
 
     @property
-    def weights(self) -> Floats:
-        """The posterior probabilities (b,)."""
-        odds = np.exp(self.log_posterior - self.log_posterior.max())
-        return np.asarray(odds / odds.sum())
+    def share(self) -> float:
+        """How much of the curve the best one covers."""
+        return float(np.abs(np.diff(self.fits.places[0, self.fragment.tips])).sum())
+
+    @property
+    def misfit(self) -> float:
+        """The best one's squared Mahalanobis distance per degree of freedom."""
+        return float(self.fits.misfit[0])
+
+    @property
+    def evidence(self) -> float:
+        """The log probability of the probes, up to a constant."""
+        return float(logsumexp(self.candidates.log_prior + self.fits.log_likelihood))
 
 
-def place(track: Track, fragment: Fragment, candidates: Candidates) -> tuple[Candidates, Placements]:
-    """Fit the fragment from each candidate, and give the likeliest, best first."""
+def search_in_detail(track: Track, fragment: Fragment, pins: Pins, reflect: bool) -> Search:
+    """Search with about as many probes as the fragment turns out to cover landmarks.
+
+    More would find the trace smoother than the model between landmarks, and stretch it over too many.
+    """
+    while True:
+        found = search(track, fragment, pins, reflect)
+        fewer = replace(fragment, detail=round(_PROBES_PER_LANDMARK * found.share * len(track.places)))
+        if len(fewer.owners) > 0.75 * len(fragment.owners):
+            return found
+        fragment = fewer
+
+
+def search(track: Track, fragment: Fragment, pins: Pins, reflect: bool) -> Search:
+    """Find candidates, and fit the fragment's probes from each."""
+    candidates = find_candidates(track, fragment, pins, reflect)
     places = candidates.ends @ fragment.blend.T
     probes = fragment.probes * candidates.signs[:, None]
     points = lay_on(probes, track.at(places), track.scaled).apply(probes)
     blank = np.zeros(len(places))
-    fits = Placements(places, points, np.zeros((len(places), len(track.covariance))), blank, blank)
-    for survivors in SURVIVORS:
-        fits = _step(
-            track,
-            fragment,
-            candidates.take(np.arange(len(fits.places))[:survivors]),
-            fits.take(np.arange(len(fits.places))[:survivors]),
-        )
-        order = np.argsort(-fits.log_posterior, kind="stable")
-        candidates, fits = candidates.take(order), fits.take(order)
-    return candidates, fits
+    fits = Fits(places, points, np.zeros((len(places), len(track.covariance))), blank, blank)
+    for survivors in _SURVIVORS:
+        fits = _step(track, fragment, candidates, fits)
+        best = np.argsort(-candidates.log_prior - fits.log_likelihood, kind="stable")[:survivors]
+        candidates, fits = candidates.take(best), fits.take(best)
+    return Search(track, fragment, candidates, fits)
 
 
 def lay_on(points: Floats, targets: Floats, scaled: bool) -> Pose:
-    """The least-squares poses that lay points (b, n, d) on targets (b, n, d), at the targets' size."""
+    """The least-squares poses that lay points (b, n, d) on targets (b, n, d), at their size if `scaled`."""
     origin, target = points.mean(axis=1), targets.mean(axis=1)
     points, targets = points - origin[:, None], targets - target[:, None]
     ratio = np.linalg.norm(targets, axis=(1, 2)) / np.linalg.norm(points, axis=(1, 2))
-    return Pose(
-        origin, nearest_rotation(points.mT @ targets), ratio if scaled else np.ones_like(ratio), target
-    )
+    return Pose(origin, nearest_rotation(points.mT @ targets), ratio**scaled, target)
 
 
-def _step(track: Track, fragment: Fragment, candidates: Candidates, fits: Placements) -> Placements:
+def _step(track: Track, fragment: Fragment, candidates: Candidates, fits: Fits) -> Fits:
+    """Take one Gauss-Newton step in shape, slides and pose, and score the linearised model."""
     b, n, d = fits.points.shape
     mean, expected = track.mean[track.stations], candidates.ends @ fragment.blend.T
     shapes = mean + (fits.pull @ track.covariance).reshape(b, -1, d)
-    weights = track.weights(fits.places)
-    reach = track.spacing(fits.places) / 4
-    velocity = (track.weights(fits.places + reach) - track.weights(fits.places - reach)) @ shapes
-    velocity /= 2 * reach[..., None]
+    weights, velocity = track.weights(fits.places), track.velocity(fits.places, shapes)
     zoom = np.sqrt(fits.points.var(axis=1).sum(axis=1) / fragment.probes.var(axis=0).sum())
 
-    slides = _slide_covariance(fragment, candidates)
-    noise = (FLOOR * track.length) ** 2 + (SAG * track.sag(fits.places)) ** 2
-    noise += (zoom[:, None] * fragment.probe_errors) ** 2
-    covariance = _probe_covariance(track, weights, velocity, slides, noise)
+    rates = _slide_rates(fragment, candidates)
+    ends = fragment.blend * candidates.slack[:, None]
+    slides = ends @ ends.mT + rates[..., None] * fragment.bridge
+    noise = track.resolution**2 + track.sag(fits.places) ** 2 + (zoom[:, None] * fragment.probe_errors) ** 2
     residuals = fits.points - weights @ mean + velocity * (fits.places - expected)[..., None]
     motions = _pose_directions(weights @ shapes, track.scaled)
-    pulled, motion, squares, log_det = _solve(covariance, _by_axis(motions), _by_axis(residuals))
-    pulled = pulled.reshape(b, d, n).mT
+    covariance = _probe_covariance(track, weights, velocity, slides, noise)
+    pulled, moves, squares, log_det = _regress(covariance, motions, residuals)
+    places = expected + np.einsum("bmn,bn->bm", slides, (velocity * pulled).sum(axis=2))
+    points = lay_on(fits.points, fits.points - moves, track.scaled).apply(fits.points)
 
-    places = expected + (slides @ (velocity * pulled).sum(axis=2)[..., None])[..., 0]
-    moved = fits.points - np.einsum("bg,bgnd->bnd", motion, motions)
-    points = lay_on(fits.points, moved, track.scaled).apply(fits.points)
-    degrees = n * d - motions.shape[1]
+    # Where a probe lies along the trace, between its ends, was our choice and is no evidence.
+    inner = fragment.bridge.diagonal() > 0
+    idle = np.log((velocity**2).sum(axis=2) * rates + 1e-300)[:, inner].sum(axis=1)
+    size = n * d - inner.sum()
+    degrees = size - motions.shape[1]
     # The Jacobian of the zoom keeps a fragment from seeming to fit better merely by being made small.
-    log_likelihood = (n - 1) * d * np.log(zoom) - log_det / 2
-    across = degrees - n
-    log_likelihood -= (TAIL_DEGREES + across) / 2 * np.log1p(squares / TAIL_DEGREES)
-    pull = (weights.mT @ pulled).reshape(b, -1)
-    return Placements(places, points, pull, squares / across, candidates.log_prior + TEMPER * log_likelihood)
+    score = (size - d) * np.log(zoom) - (log_det - idle) / 2 - _trespass(track, fragment, candidates, places)
+    score -= (_TAIL_DEGREES + degrees) / 2 * np.log1p(squares / _TAIL_DEGREES)
+    return Fits(places, points, (weights.mT @ pulled).reshape(b, -1), squares / degrees, score)
 
 
-def _slide_covariance(fragment: Fragment, candidates: Candidates) -> Floats:
-    """The covariance (b, n, n) of the probes' places: their ends' slack, and a Brownian bridge between."""
-    along, owners = fragment.fractions, fragment.owners
-    bridge = (np.minimum.outer(along, along) - np.outer(along, along)) * (owners[:, None] == owners)
+def _slide_rates(fragment: Fragment, candidates: Candidates) -> Floats:
+    """The variance (b, n) of the Brownian bridge by which each probe slides between its piece's ends."""
     spans = np.abs(candidates.ends[:, 1::2] - candidates.ends[:, ::2])
-    rates = STRETCH**2 * spans * spans.sum(axis=1, keepdims=True) / PROBES
-    ends = fragment.blend * candidates.slack[:, None]
-    return np.asarray(ends @ ends.mT + rates[:, owners, None] * bridge)
+    step = spans.sum(axis=1, keepdims=True) / len(fragment.owners)
+    return np.asarray(_STRETCH**2 * step * spans[:, fragment.owners])
+
+
+def _trespass(track: Track, fragment: Fragment, candidates: Candidates, places: Floats) -> Floats:
+    """A penalty (b,) for ends that have slid past one another, or off the curve."""
+    order = np.argsort(candidates.ends, axis=1, kind="stable")
+    ends = np.take_along_axis(places[:, fragment.tips.ravel()], order, axis=1)
+    first = ends[:, :1] if track.curve.closed else np.zeros((len(ends), 1))
+    overlaps = np.minimum(np.diff(ends, prepend=first, append=first + 1), 0)
+    return np.asarray(((overlaps / _TRESPASS) ** 2).sum(axis=1) / 2)
 
 
 def _probe_covariance(
     track: Track, weights: Floats, velocity: Floats, slides: Floats, noise: Floats
 ) -> Floats:
-    """The covariance (b, d * n, d * n) of the probes, axis by axis."""
+    """The covariance (b, d * n, d * n) of the probes, ordered axis by axis."""
     b, n, d = velocity.shape
     blocks = np.empty((b, d, n, d, n))
     for i in range(d):
@@ -128,12 +159,10 @@ def _probe_covariance(
             block = shape @ weights.mT + velocity[:, :, None, i] * slides * velocity[:, None, :, j]
             blocks[:, i, :, j], blocks[:, j, :, i] = block, block.mT
     covariance = blocks.reshape(b, d * n, d * n)
-    np.einsum("bii->bi", covariance)[...] += np.tile(noise, d)
+    diagonal = np.einsum("bii->bi", covariance)
+    # The relative part keeps a fit that has run wild positive definite.
+    diagonal += np.tile(noise, d) + 1e-11 * diagonal.max(axis=1, keepdims=True)
     return covariance
-
-
-def _by_axis(values: Floats) -> Floats:
-    return values.mT.reshape(*values.shape[:-2], -1)
 
 
 def _pose_directions(points: Floats, scaled: bool) -> Floats:
@@ -148,19 +177,21 @@ def _pose_directions(points: Floats, scaled: bool) -> Floats:
     return np.stack(directions + [centred] * scaled, axis=1)
 
 
-def _solve(covariance: Floats, motions: Floats, residuals: Floats) -> tuple[Floats, Floats, Floats, Floats]:
-    """Regress residuals (b, m) on motions (b, g, m), by generalised least squares.
+def _regress(covariance: Floats, motions: Floats, residuals: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+    """Regress residuals (b, n, d) on pose directions (b, g, n, d), by generalised least squares.
 
-    It gives the precision times what is left, the coefficients, the sum of squares, and the log determinant
-    of the covariance with the motions integrated out.
+    It gives the precision times what is left (b, n, d), the part explained (b, n, d), the sum of squares,
+    and the log determinant of the covariance with the pose integrated out.
     """
+    b, g, n, d = motions.shape
     factors = np.linalg.cholesky(covariance)
-    sides = np.concatenate([motions, residuals[:, None]], axis=1)
+    sides = np.concatenate([motions, residuals[:, None]], axis=1).mT.reshape(b, g + 1, d * n)
     solved = np.array([lapack.dpotrs(f.T, side.T)[0] for f, side in zip(factors, sides, strict=True)])
-    products = motions @ solved
-    # A straight stretch in 3D has a turn that moves nothing. No turn is more in doubt than by a radian.
-    information = products[..., :-1] + np.eye(motions.shape[1]) * 1e-6
-    motion = np.linalg.solve(information, products[..., -1:])
-    pulled = (solved[..., -1:] - solved[..., :-1] @ motion)[..., 0]
+    products = sides[:, :g] @ solved
+    # A straight stretch in 3D has a turn that moves nothing, so turns and growth get a variance of 1.
+    information = products[..., :g] + np.diag(np.arange(g) >= d)
+    amounts = np.linalg.solve(information, products[..., g:])
+    pulled = (solved[..., g:] - solved[..., :g] @ amounts).reshape(b, d, n).mT
+    squares = np.maximum(np.einsum("bnd,bnd->b", pulled, residuals), 0)
     log_det = 2 * np.log(np.einsum("bii->bi", factors)).sum(axis=1) + np.linalg.slogdet(information)[1]
-    return pulled, motion[..., 0], np.maximum((pulled * residuals).sum(axis=1), 0), log_det
+    return pulled, np.einsum("bg,bgnd->bnd", amounts[..., 0], motions), squares, log_det

@@ -13,11 +13,14 @@ from shapecov.shapes.traces import Polyline
 
 # A longer curve is searched by this many of its landmarks.
 _STATIONS_AT_MOST = 120
+# A model of very smooth curves would extrapolate any ripple wildly, so no trace is trusted more finely
+# than this share of the curve's length.
+_RESOLUTION = 3e-4
 
 
 @dataclass(frozen=True)
 class Track:
-    """A curve's mean and covariance. Its places are shares of the mean's arc length, and wrap if it is closed.
+    """A curve's mean and covariance. Its places are shares of the mean's arc length, and wrap on a loop.
 
     The search sees the curve only at its s stations, of which a closed curve repeats the first.
     """
@@ -32,6 +35,11 @@ class Track:
     def length(self) -> float:
         """The arc length of the mean curve."""
         return Polyline(self.mean[self.curve.path]).length
+
+    @property
+    def resolution(self) -> float:
+        """The least standard deviation of a traced point, in the model's frame."""
+        return _RESOLUTION * self.length
 
     @cached_property
     def places(self) -> Floats:
@@ -70,6 +78,12 @@ class Track:
     def at(self, places: Floats) -> Floats:
         """The points (..., d) of the mean curve at places (...)."""
         return self._line.at(self._wrap(places) * self._line.length)
+
+    def velocity(self, places: Floats, shapes: Floats) -> Floats:
+        """The derivative (b, n, d) of curves through stations (b, s, d) at places (b, n), corners rounded."""
+        reach = self.spacing(places) / 4
+        change = (self.weights(places + reach) - self.weights(places - reach)) @ shapes
+        return np.asarray(change / (2 * reach[..., None]))
 
     def sag(self, places: Floats) -> Floats:
         """How far the true curve may pass from the straight line between two stations."""

@@ -12,7 +12,7 @@ from shapecov.shapes.curves import Curve
 from shapecov.shapes.layout import from_array
 from shapecov.shapes.pose import nearest_rotation
 from shapecov.shapes.resample import resample_polyline
-from shapecov.shapes.traces import Polyline, Trace, split_trace
+from shapecov.shapes.traces import SCRAMBLED, Polyline, Trace, split_trace
 from shapecov.stats.checks import whole_number
 
 # Outlines are compared at this many points, which is also how many starting points are tried.
@@ -74,7 +74,9 @@ def _as_outlines(
     traces = list(outlines.values() if isinstance(outlines, Mapping) else outlines)
     if not traces:
         raise ShapecovError("There are no outlines. Give at least one.")
-    if ids is None:
+    if ids is None and isinstance(outlines, xr.DataArray):
+        ids = outlines[outlines.dims[0]]
+    elif ids is None:
         ids = outlines if isinstance(outlines, Mapping) else range(len(traces))
     names = [str(name) for name in (ids.values if isinstance(ids, xr.DataArray) else ids)]
     if len(names) != len(traces):
@@ -95,6 +97,8 @@ def _as_outlines(
             f"Specimen {culprits(names, odd)}: not in {lines[0].shape[1]}D, as the first outline is. "
             "Trace them all alike."
         )
+    if any(scrambled := [Polyline(line).is_scrambled for line in lines]):
+        raise ShapecovError(f"Specimen {culprits(names, scrambled)}: the outline {SCRAMBLED}")
     return names, lines
 
 

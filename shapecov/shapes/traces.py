@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,6 +14,8 @@ from shapecov._typing import Floats, Ints
 
 Trace = ArrayLike | Sequence[ArrayLike]
 Traces = Trace | Mapping[str, Trace]
+
+SCRAMBLED = "jumps back and forth. Give its points in their order along the line."
 
 # Steps below this share of a line's extent are repeated points, up to rounding.
 _SAME_POINT = 1e-9
@@ -49,7 +52,7 @@ class Polyline:
         """The mean tangent (..., d) within `reach` of each place."""
         inside = np.clip(places, 0, self.length)
         before, after = np.maximum(inside - reach, 0), np.minimum(inside + reach, self.length)
-        return (self.at(after) - self.at(before)) / (after - before)[..., None]
+        return np.asarray((self.at(after) - self.at(before)) / (after - before)[..., None])
 
     def sag(self, places: Floats) -> Floats:
         """How far a smooth curve through the vertices would pass from the line, at each place."""
@@ -66,6 +69,13 @@ class Polyline:
         steps = np.diff(self.places)
         wobble = np.linalg.norm(np.diff(self._bends, axis=0), axis=1) * steps[1:-1] ** 2 / 2
         return float(np.median(wobble) / _MEDIAN_WOBBLE)
+
+    @property
+    def is_scrambled(self) -> bool:
+        """Whether its points come in no order: the usual step is then about as long as the line is wide."""
+        if len(self.vertices) < 20:
+            return False
+        return bool(np.median(np.diff(self.places)) ** 2 > self.vertices.var(axis=0).sum())
 
     @cached_property
     def _bends(self) -> Floats:
@@ -96,9 +106,9 @@ def split_trace(trace: Trace, name: str) -> list[Floats]:
 
 def _as_lines(trace: Trace, name: str) -> list[Floats]:
     try:
-        nested = isinstance(trace, Sequence) and any(np.ndim(part) > 1 for part in trace)
-        parts = [part for part in trace if np.size(part)] if nested else [trace]  # type: ignore[union-attr,arg-type]
-        lines = [np.ma.filled(np.ma.asarray(part, dtype=float), np.nan) for part in parts]
+        parts: list[Any] = list(trace) if isinstance(trace, Sequence) else []
+        parts = parts if any(np.ndim(part) > 1 for part in parts) else [trace]
+        lines: list[Floats] = [np.ma.filled(np.ma.asarray(part, dtype=float), np.nan) for part in parts]
     except (TypeError, ValueError):
         raise ShapecovError(
             f"Specimen {name}: a trace must be an array of points, or a list of such pieces. "
@@ -115,4 +125,5 @@ def _as_lines(trace: Trace, name: str) -> list[Floats]:
 
 def _without_repeats(points: Floats) -> Floats:
     steps = np.linalg.norm(np.diff(points, axis=0), axis=1)
-    return points[np.concatenate([[True], steps > _SAME_POINT * np.ptp(points, axis=0).max()])]
+    moves = steps > _SAME_POINT * np.ptp(points, axis=0).max()
+    return np.asarray(points[np.concatenate([[True], moves])])
