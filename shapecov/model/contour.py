@@ -148,7 +148,7 @@ def _complete(
         scale = calibration.scale(~covered)
     except np.linalg.LinAlgError:  # What it covers does not fix a pose.
         raise UnplaceableError(_SHORT_REFUSAL) from None
-    covariance *= scale.of(np.array(found.misfit * scale.usual_misfit))
+    covariance *= scale.of(np.array(found.misfit))
     for each in anchors:
         covariance[each.landmarks] += each.bending(covariance[each.landmarks])
     covariance = covariance * np.outer(agreed.signs, agreed.signs) + agreed.scatter
