@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from shapecov._errors import ShapecovError, listing
+from shapecov._words import runs
 from shapecov.cli.console import json_option, note, show, table
-from shapecov.cli.facts import model_facts, numbers, runs
+from shapecov.cli.facts import model_facts, numbers
 from shapecov.cli.job import Job, file_option, model_option, overwrite_option, training_options
 from shapecov.cli.pictures import drawing, plot_option
 
@@ -134,7 +135,7 @@ def _describe(completed: Sequence[Mapping[str, Any]], total: int) -> str:
     rows = [
         [
             each["specimen"],
-            runs(each["estimated"]) or "none",
+            ", ".join(runs(each["estimated"])) or "none",
             f"+-{each['widest_region']:.3g}",
             f"{each['misfit']:.2f}",
         ]

@@ -5,18 +5,20 @@ from typing import Any
 
 import click
 
+from shapecov._words import plural
+from shapecov.cli.job import as_path, file_option, overwrite_option
 from shapecov.cli.reading import read_data, reading_options
 
 
 @click.command()
-@click.argument("data", nargs=-1, required=True, type=click.Path(path_type=Path))
-@click.option("-o", "--output", required=True, type=click.Path(path_type=Path), help="The file to write.")
+@click.argument("data", nargs=-1, required=True, type=as_path)
+@file_option("-o", "--output", required=True, help="The file to write.")
 @click.option(
     "--to",
     type=click.Choice(["tps", "csv", "tsv", "mrk.json", "fcsv", "netcdf"], case_sensitive=False),
     help="Format of the output, if its suffix does not say.",
 )
-@click.option("--overwrite", is_flag=True, help="Replace the output if it exists.")
+@overwrite_option
 @reading_options
 def convert(data: tuple[Path, ...], output: Path, to: str | None, overwrite: bool, **reading: Any) -> None:
     """Write landmark files in another format.
@@ -30,6 +32,5 @@ def convert(data: tuple[Path, ...], output: Path, to: str | None, overwrite: boo
     check_writable(output, format=to, overwrite=overwrite, inputs=inputs)
     shapes = read_data(data, **reading)
     write(shapes, output, format=to, overwrite=overwrite)
-    count = shapes.sizes["specimen"]
     place = f"the folder {output}" if output.is_dir() else output
-    click.echo(f"Wrote {count} specimen{'' if count == 1 else 's'} to {place}.", err=True)
+    click.echo(f"Wrote {plural(len(shapes), 'specimen')} to {place}.", err=True)

@@ -1,7 +1,6 @@
 """Results as plain records for JSON, with landmarks counted from 1."""
 
 from collections.abc import Iterable
-from itertools import groupby
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -13,12 +12,6 @@ if TYPE_CHECKING:
 def numbers(mask: Iterable[object]) -> list[int]:
     """The landmarks, counted from 1, whose flag is set."""
     return [number for number, flag in enumerate(mask, 1) if flag]
-
-
-def runs(landmarks: Iterable[int]) -> str:
-    """Landmark numbers in short, as in "1-10, 14"."""
-    groups = [[n for _, n in run] for _, run in groupby(enumerate(landmarks), lambda pair: pair[1] - pair[0])]
-    return ", ".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in groups)
 
 
 def records(dataset: "xr.Dataset") -> list[dict[str, Any]]:

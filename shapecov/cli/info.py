@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from shapecov._errors import ShapecovError
+from shapecov._words import runs
 from shapecov.cli.console import json_option, show, table
-from shapecov.cli.facts import model_facts, numbers, runs, shape_facts
+from shapecov.cli.facts import model_facts, numbers, shape_facts
 from shapecov.cli.fit_options import FIT_OPTIONS, stated
 from shapecov.cli.job import Job, training_options
 
@@ -71,8 +72,11 @@ def _screen(job: Job) -> dict[str, Any]:
 
 
 def _describe(facts: dict[str, Any]) -> list[str]:
-    curves = [[c["name"], "closed" if c["closed"] else "open", runs(c["landmarks"])] for c in facts["curves"]]
-    missing = [[name, runs(landmarks)] for name, landmarks in facts["missing"].items()]
+    curves = [
+        [c["name"], "closed" if c["closed"] else "open", ", ".join(runs(c["landmarks"]))]
+        for c in facts["curves"]
+    ]
+    missing = [[name, ", ".join(runs(landmarks))] for name, landmarks in facts["missing"].items()]
     return [
         f"Specimens: {facts['specimens']}\n"
         f"Landmarks: {facts['landmarks']} in {facts['dimensions']}D, counted from 1\n"

@@ -11,6 +11,7 @@ import click
 
 from shapecov._errors import ShapecovError
 from shapecov._files import check_target, user_path
+from shapecov._words import plural
 from shapecov.cli.console import note
 from shapecov.cli.fit_options import FIT_OPTIONS, fit_arguments, fit_options, stated
 from shapecov.cli.reading import Command, read_data, reading_options
@@ -112,7 +113,6 @@ class Job:
     def traces(self) -> "dict[str, list[Floats]]":
         """DATA as traced lines."""
         from shapecov.io import read_traces
-        from shapecov.io.records import plural
 
         self._refuse_models()
         traces = read_traces(self._data, **{name: x for name, x in self._reading.items() if name != "curves"})

@@ -4,8 +4,9 @@ from pathlib import Path
 
 import click
 
+from shapecov._words import plural, runs
 from shapecov.cli.console import json_option, note, show, table
-from shapecov.cli.facts import numbers, runs
+from shapecov.cli.facts import numbers
 from shapecov.cli.job import file_option, overwrite_option
 
 _GAP_SHARE = 0.3
@@ -30,7 +31,6 @@ def simulate(
 
     import shapecov.shapes
     from shapecov.io import check_writable, write
-    from shapecov.io.records import plural
 
     if gaps > count:
         raise click.UsageError(f"--gaps {gaps} exceeds the {count} specimens. Raise --count.")
@@ -43,7 +43,7 @@ def simulate(
         missing[shapes["specimen"][place].item()] = numbers(np.isnan(shapes.values[place, :, 0]))
     write(shapes, output, overwrite=overwrite)
     note(f"Wrote {output}.")
-    rows = [[name, runs(cut)] for name, cut in missing.items()]
+    rows = [[name, ", ".join(runs(cut))] for name, cut in missing.items()]
     show(
         as_json,
         {"synthetic": True, "specimens": count, "landmarks": landmarks, "missing": missing},

@@ -9,10 +9,11 @@ import xarray as xr
 from shapecov._errors import ShapecovError, listing
 from shapecov._files import PathLike, user_path
 from shapecov._typing import Floats
+from shapecov._words import plural
 from shapecov.io import matching, units
 from shapecov.io.curve_specs import format_spec, parse_spec, read_sliders
 from shapecov.io.fields import field_columns, name_specimens
-from shapecov.io.records import Block, Log, Record, plural
+from shapecov.io.records import Block, Log, Record
 from shapecov.io.source import Source
 from shapecov.shapes.curves import Curve
 from shapecov.shapes.detect import detect_curves

@@ -3,10 +3,10 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from itertools import groupby
 from urllib.parse import unquote
 
 from shapecov._errors import ShapecovError
+from shapecov._words import runs
 from shapecov.io.source import Source
 from shapecov.shapes.curves import Curve
 
@@ -46,12 +46,9 @@ def format_spec(curves: Sequence[Curve]) -> str:
     """Invert `parse_spec`. Each curve says "open" or "closed", so no spreadsheet takes it for a date."""
     parts = []
     for number, curve in enumerate(curves, 1):
-        runs = []
-        for _, pairs in groupby(enumerate(curve.landmarks), lambda pair: pair[1] - pair[0]):
-            run = [landmark + 1 for _, landmark in pairs]
-            runs.append(f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]))
+        members = "+".join(runs(landmark + 1 for landmark in curve.landmarks))
         name = "" if curve.name in ("", f"curve{number}") else escape(curve.name, ",=") + "="
-        parts.append(f"{name}{'+'.join(runs)}:{'closed' if curve.closed else 'open'}")
+        parts.append(f"{name}{members}:{'closed' if curve.closed else 'open'}")
     return ",".join(parts) or "none"
 
 

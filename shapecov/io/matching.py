@@ -7,7 +7,8 @@ import numpy as np
 
 from shapecov._errors import ShapecovError, listing
 from shapecov._typing import Floats
-from shapecov.io.records import Block, Log, Record, plural
+from shapecov._words import plural
+from shapecov.io.records import Block, Log, Record
 from shapecov.io.source import MAX_VALUES
 from shapecov.shapes.detect import looks_closed
 from shapecov.shapes.resample import resample_polyline

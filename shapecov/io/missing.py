@@ -6,7 +6,8 @@ import numpy as np
 
 from shapecov._errors import listing
 from shapecov._typing import Bools, Floats
-from shapecov.io.records import Log, Record, plural
+from shapecov._words import plural
+from shapecov.io.records import Log, Record
 
 # Codes that no format declares but many people use, each with the factor by which it must exceed every
 # real coordinate. A whole landmark at 9999 is hardly chance, whereas pixels often come near 999.

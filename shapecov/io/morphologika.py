@@ -2,7 +2,8 @@
 
 import re
 
-from shapecov.io.records import Record, plural
+from shapecov._words import plural
+from shapecov.io.records import Record
 from shapecov.io.source import Line, Source
 
 _SECTION = re.compile(r"\[\s*([A-Za-z ]+?)\s*\]\s*(.*)")

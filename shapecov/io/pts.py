@@ -3,7 +3,8 @@
 import re
 from collections import defaultdict
 
-from shapecov.io.records import Record, plural
+from shapecov._words import plural
+from shapecov.io.records import Record
 from shapecov.io.source import Source
 from shapecov.shapes.curves import Curve
 from shapecov.shapes.detect import looks_closed

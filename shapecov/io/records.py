@@ -124,8 +124,3 @@ def split_name(path: Path) -> tuple[str, str]:
     """The stem of a file name, and its suffix in lower case."""
     suffix = next((end for end in DOUBLE_SUFFIXES if path.name.lower().endswith(end)), path.suffix.lower())
     return path.name[: len(path.name) - len(suffix)], suffix
-
-
-def plural(count: int, thing: str) -> str:
-    """Count things in words, as in "1 curve" and "2 curves"."""
-    return f"{count} {thing}{'' if count == 1 else 's'}"

@@ -4,7 +4,8 @@ import re
 from dataclasses import dataclass, field
 
 from shapecov._typing import Floats
-from shapecov.io.records import Block, Record, plural
+from shapecov._words import plural
+from shapecov.io.records import Block, Record
 from shapecov.io.source import Line, Source
 
 _OPEN = re.compile(r"<([^<>/][^<>]*?)\s+(type=[^<>]*)>([^<>]*)(</[^<>]*>)?")

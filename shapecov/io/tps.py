@@ -9,8 +9,9 @@ from pathlib import PureWindowsPath
 import numpy as np
 
 from shapecov._typing import Floats
+from shapecov._words import plural
 from shapecov.io.outgoing import Outgoing, decimal, one_line
-from shapecov.io.records import Block, Record, plural
+from shapecov.io.records import Block, Record
 from shapecov.io.remarks import pack, unpack
 from shapecov.io.source import Line, Source
 

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from shapecov._errors import ShapecovError, culprits, warn
 from shapecov._threads import threads_for
 from shapecov._typing import Floats, Ints, Seed
-from shapecov.io.records import plural
+from shapecov._words import plural
 from shapecov.model.choice import choose_prior, fits_densely
 from shapecov.model.imputation import impute
 from shapecov.model.model import Model

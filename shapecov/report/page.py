@@ -12,7 +12,7 @@ import xarray as xr
 import shapecov
 from shapecov._errors import listing
 from shapecov._files import PathLike, atomic_write, check_target
-from shapecov.io.records import plural
+from shapecov._words import plural
 from shapecov.io.writing import source_files
 from shapecov.model.evaluation import Evaluation
 from shapecov.plot import style

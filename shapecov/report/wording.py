@@ -12,7 +12,7 @@ import shapecov
 from shapecov._errors import listing
 from shapecov._files import PathLike
 from shapecov._typing import Bools
-from shapecov.io.records import plural
+from shapecov._words import plural, runs
 from shapecov.model.evaluation import Evaluation
 from shapecov.model.model import Model
 from shapecov.plot.facts import count_synthetic, known_landmarks
@@ -39,10 +39,7 @@ def without_folders(sentences: Iterable[str], paths: Iterable[PathLike]) -> list
 def landmark_list(chosen: Bools) -> str:
     """Name the `chosen` (k,) landmarks from 1, with runs as ranges."""
     numbers = np.flatnonzero(chosen) + 1
-    words: list[object] = []
-    for run in np.split(numbers, np.flatnonzero(np.diff(numbers) > 1) + 1):
-        words += [f"{run[0]} to {run[-1]}"] if len(run) > 2 else run.tolist()
-    return f"landmark{'s' * (len(numbers) > 1)} {listing(words)}"
+    return f"landmark{'s' * (len(numbers) > 1)} {listing(runs(numbers))}"
 
 
 def describe_prior(model: Model) -> str:

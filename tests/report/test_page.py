@@ -56,7 +56,7 @@ def test_all_of_300_completed_specimens_are_shown_on_a_light_page(report):
     page = report(shapes, prior=STATED, q=1)
     assert re.findall(r'id="completed-(\d+)"', page) == [str(number) for number in range(300)]
     assert page.count("<ellipse") == 900
-    assert "synthetic_300 Estimated landmarks 6 to 8." in words(page, "completed")
+    assert "synthetic_300 Estimated landmarks 6-8." in words(page, "completed")
     assert "Show the other 288" in page
     assert len(page) < 700_000
 
@@ -147,4 +147,4 @@ def test_nothing_is_replaced_without_leave_and_an_input_never(tmp_path):
 
 
 def test_landmarks_are_listed_from_one():
-    assert landmark_list(np.array([1, 1, 1, 0, 1, 1, 0, 1], dtype=bool)) == "landmarks 1 to 3, 5, 6, 8"
+    assert landmark_list(np.array([1, 1, 1, 0, 1, 1, 0, 1], dtype=bool)) == "landmarks 1-3, 5-6, 8"
