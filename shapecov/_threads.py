@@ -1,6 +1,6 @@
 """Keeping linear algebra on one thread where more would only get in each other's way."""
 
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager
 from functools import cache
 
 from threadpoolctl import ThreadpoolController
@@ -11,9 +11,16 @@ _WORTH_THREADS = 1000
 
 def threads_for(order: int) -> AbstractContextManager[object]:
     """A context for work on dense matrices of this order."""
-    return nullcontext() if order >= _WORTH_THREADS else _controller().limit(limits=1, user_api="blas")
+    pools = _pools()
+    if order >= _WORTH_THREADS:
+        # The wheels of numpy and scipy each bring a pool, whose idle threads spin and starve the other's.
+        # scipy's does the factorisations, so it keeps its threads.
+        paths = [pool["filepath"] for pool in pools.info()]
+        pools = pools.select(filepath=[path for path in paths if "numpy" in path and len(paths) > 1])
+    limited: AbstractContextManager[object] = pools.limit(limits=1)
+    return limited
 
 
 @cache
-def _controller() -> ThreadpoolController:
-    return ThreadpoolController()
+def _pools() -> ThreadpoolController:
+    return ThreadpoolController().select(user_api="blas")

@@ -19,6 +19,7 @@ import selection
 from scipy.linalg import cho_factor, cho_solve
 from selection import fastest
 from sets import cut_gaps, load_set, synthetic_rings
+from threadpoolctl import threadpool_limits
 
 import shapecov
 
@@ -33,13 +34,20 @@ def show(case, seconds, baseline=None, baseline_seconds=None):
     print(f"{case:62}{seconds:8.3g} s{beside}", flush=True)
 
 
+def at_its_best(work, repeats):
+    """Time a baseline on one thread and on all, as either may be the faster."""
+    with threadpool_limits(1):
+        alone = fastest(work, repeats)
+    return min(alone, fastest(work, repeats))
+
+
 def alignment(shapes, repeats):
     if not find_spec("ktch"):
         return show("Align (install ktch for the baseline)", fastest(lambda: shapecov.align(shapes), repeats))
     from ktch.landmark import GeneralizedProcrustesAnalysis
 
     rows = shapes.values.reshape(len(shapes), -1)
-    theirs = fastest(lambda: GeneralizedProcrustesAnalysis().fit_transform(rows), repeats)
+    theirs = at_its_best(lambda: GeneralizedProcrustesAnalysis().fit_transform(rows), repeats)
     return show(
         f"Align {len(shapes)} chests", fastest(lambda: shapecov.align(shapes), repeats), "ktch", theirs
     )
@@ -49,7 +57,7 @@ def fixed_prior(shapes, repeats):
     prior = shapecov.BlockAR1(rho=0.9, alpha=1e-5)
     matrix = shapecov.fit(shapes, prior).covariance()
     ours = fastest(lambda: shapecov.fit(shapes, prior).modes(10), repeats)
-    dense = fastest(lambda: np.linalg.eigh(matrix), min(repeats, 2))
+    dense = at_its_best(lambda: np.linalg.eigh(matrix), min(repeats, 3))
     show(f"Fit a fixed AR(1) prior and 10 modes, p = {len(matrix)}", ours, "dense eigh", dense)
 
 
@@ -80,7 +88,7 @@ def shared_patterns(shapes, count, repeats):
             gain = cho_solve(cho_factor(covariance[np.ix_(seen, seen)]), cross)
             _ = mean[~seen] + (row - mean)[seen] @ gain, covariance[np.ix_(~seen, ~seen)] - cross.T @ gain
 
-    first, dense = fastest(lambda: model.complete(partial), 1), fastest(solve_each, min(repeats, 2))
+    first, dense = fastest(lambda: model.complete(partial), 1), at_its_best(solve_each, min(repeats, 2))
     show(f"Complete {count} chests, first call", first, "a dense solve each", dense)
     show(
         f"Complete {count} chests again", fastest(lambda: model.complete(partial), repeats), "the same", dense

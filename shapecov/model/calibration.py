@@ -44,11 +44,12 @@ def make_folds(sample: Sample, estimator: Estimator, *, everyone: bool) -> list[
     count = 24 if p <= 200 or estimator.is_sparse else 10 if p <= 1000 else 4
     count = min(count, 10) if n > 50 else count
     most = None if everyone else min(_HELD_OUT_AT_MOST // count, max(n // 6, 3))
-    folds = []
-    for rows, held in sample.folds(count, most):
-        shift = rows.mean(axis=0)
+    splits, folds = sample.folds(count, most), []
+    estimates = estimator.fit_subsets(sample.residuals, [trains for trains, _ in splits])
+    for (trains, held), estimate in zip(splits, estimates, strict=True):
+        shift = trains @ sample.residuals / trains.sum()
         mean = sample.mean + sample.frame.unflatten(shift)
-        folds.append(Fold(estimator.fit(rows), mean, held, sample.residuals[held] - shift))
+        folds.append(Fold(estimate, mean, held, sample.residuals[held] - shift))
     return folds
 
 

@@ -7,7 +7,7 @@ from math import sqrt
 
 import numpy as np
 
-from shapecov._typing import Floats
+from shapecov._typing import Bools, Floats
 from shapecov.model.precision import (
     DensePrecision,
     Precision,
@@ -39,8 +39,19 @@ class Estimator:
 
     def fit(self, rows: Floats) -> "Estimate":
         """The MAP from residuals (n, p), about their own mean."""
-        centred = rows - rows.mean(axis=0)
-        return _LocalisedMAP(self, centred) if self.localiser else _LowRankMAP(self, centred)
+        return self.fit_subsets(rows, [np.ones(len(rows), dtype=bool)])[0]
+
+    def fit_subsets(self, rows: Floats, subsets: Sequence[Bools]) -> list["Estimate"]:
+        """The MAP from each subset (n,) of residuals (n, p), about its own mean."""
+        if self.localiser:
+            return [_LocalisedMAP(self, _centre(rows, subset)) for subset in subsets]
+        # Whitening is linear, so once serves all subsets.
+        sides = _with_mirror_images(rows, self.template)
+        white = whiten(sides.reshape(-1, rows.shape[1]), self.psi, self.frame)[0].reshape(sides.shape)
+        return [
+            _LowRankMAP(self, int(subset.sum()), _centre(sides, subset), _centre(white, subset))
+            for subset in subsets
+        ]
 
     @cached_property
     def psi(self) -> Psi:
@@ -83,13 +94,11 @@ class Estimator:
 class _LowRankMAP:
     """``floor * psi`` plus a matrix of the scatter's rank."""
 
-    def __init__(self, estimator: Estimator, rows: Floats) -> None:
+    def __init__(self, estimator: Estimator, n: int, rows: Floats, white: Floats) -> None:
         self.estimator = estimator
-        n, p = rows.shape
-        rows = with_mirror_images(rows, estimator.template)
-        if len(rows) > p:
-            rows = np.asarray(np.linalg.qr(rows, mode="r"), dtype=float)
-        white = whiten(rows, estimator.psi, estimator.frame)[0]
+        if len(rows) > rows.shape[1]:  # Fewer rows with the same scatter will do.
+            basis = np.linalg.qr(rows)[0].T
+            rows, white = basis @ rows, basis @ white
         scatter, mixing = np.linalg.eigh(white @ white.T)
         kept = scatter > 1e-14 * scatter[-1]
         mapped = map_eigenvalues(
@@ -168,8 +177,13 @@ def whiten(rows: Floats, psi: Psi, frame: Frame) -> tuple[Floats, float]:
     return white - white @ pose @ pose.T, psi.log_det + 2 * np.log(np.abs(np.diag(triangle))).sum()
 
 
-def with_mirror_images(rows: Floats, template: Template) -> Floats:
-    """Rows whose scatter is the mean of that of `rows` (n, p) and that of their mirror images."""
-    if not template.mirror:
-        return rows
-    return np.concatenate([rows, template.mirror.apply(rows)]) / sqrt(2)
+def _with_mirror_images(rows: Floats, template: Template) -> Floats:
+    """Rows (sides, n, p) whose scatter is the mean of that of `rows` and that of any mirror images."""
+    return np.stack([rows, template.mirror.apply(rows)]) / sqrt(2) if template.mirror else rows[None]
+
+
+def _centre(rows: Floats, subset: Bools) -> Floats:
+    """A subset (n,) of rows (..., n, p), about its mean on each side, as one table."""
+    chosen = rows.compress(subset, axis=-2)
+    chosen -= chosen.mean(axis=-2, keepdims=True)
+    return chosen.reshape(-1, rows.shape[-1])

@@ -1,5 +1,6 @@
 """The fitted shape model, where arrays get their labels."""
 
+from copy import deepcopy
 from functools import cached_property, partial
 from typing import NoReturn
 
@@ -55,7 +56,7 @@ class Model:
         selection: Selection,
         reflect: bool,
     ) -> None:
-        coordinates = xr.Dataset(coords=coordinates_of(labels, *DIMS), attrs=labels.attrs).copy(deep=True)
+        coordinates = xr.Dataset(coords=coordinates_of(labels, *DIMS), attrs=deepcopy(labels.attrs))
         vars(self).update(selection=selection, _labels=coordinates, _sample=sample, _template=template)
         vars(self).update(_reflect=reflect, _modes={})
         self._prepare()
@@ -130,9 +131,8 @@ class Model:
             "share": ("mode", modes.spreads**2 / modes.total_variance),
             "score": (("specimen", "mode"), self._sample.residuals @ modes.directions.T),
         }
-        return (
-            self._labels.assign(variables).assign_coords(mode=np.arange(len(modes.spreads))).copy(deep=True)
-        )
+        coordinates = coordinates_of(self._labels, *DIMS) | {"mode": np.arange(len(modes.spreads))}
+        return xr.Dataset(variables, coordinates, self._labels.attrs)
 
     def project(self, shapes: xr.DataArray, modes: int | None = None) -> xr.DataArray:
         """The scores of shapes on the first `modes` modes.

@@ -28,10 +28,11 @@ class Modes:
     total_variance: float  # of the same held-out shapes
 
     def first(self, count: int) -> "Modes":
-        """The leading ones among them."""
-        return Modes(
-            self.directions[:count], self.eigenvalues[:count], self.spreads[:count], self.total_variance
+        """Copies of the leading ones among them."""
+        directions, eigenvalues, spreads = (
+            each[:count].copy() for each in (self.directions, self.eigenvalues, self.spreads)
         )
+        return Modes(directions, eigenvalues, spreads, self.total_variance)
 
 
 def find_modes(estimate: Estimate, sample: Sample, folds: Sequence[Fold], count: int) -> Modes:
@@ -50,13 +51,13 @@ def find_modes(estimate: Estimate, sample: Sample, folds: Sequence[Fold], count:
         basis = np.asarray(np.linalg.qr(np.concatenate([directions, extra]).T)[0].T, dtype=float)
     within = sample.frame.remove_pose_adjoint(basis)
     prior = within @ estimate.estimator.psi.apply(within).T
-    squares = []
+    leading, squares = basis @ directions[:count].T, []
     for fold in folds:
         # A held-out shape is scored on the fold's own modes, which it did not attract. They may come in
         # another order, so each stands in for the model's modes as far as it resembles them.
-        own = _leading(fold.estimate.project(within, prior), sought)[1] @ basis
-        resemblance = (own @ directions[:count].T) ** 2 + np.finfo(float).eps
-        squares.append((fold.residuals @ own.T) ** 2 @ (resemblance / resemblance.sum(axis=0)))
+        own = _leading(fold.estimate.project(within, prior), sought)[1]
+        resemblance = (own @ leading) ** 2 + np.finfo(float).eps
+        squares.append((fold.residuals @ basis.T @ own.T) ** 2 @ (resemblance / resemblance.sum(axis=0)))
     total = np.mean(np.concatenate([(fold.residuals**2).sum(axis=1) for fold in folds]))
     # The sign that skews the training scores to the right depends on no frame and no order.
     skew = ((sample.residuals @ directions[:count].T) ** 3).sum(axis=0)

@@ -51,8 +51,8 @@ class Sample:
         ranks[order[1:]] = np.cumsum(steps)
         return ranks
 
-    def folds(self, count: int, most: int | None = None) -> list[tuple[Floats, Ints]]:
-        """Deal the groups into at most `count` folds, each as its training residuals and held-out specimens.
+    def folds(self, count: int, most: int | None = None) -> list[tuple[Bools, Ints]]:
+        """Deal the groups into at most `count` folds, each as who trains (n,) and who is held out.
 
         With `most`, a fold holds out no more specimens than that, and trains on all other groups.
         """
@@ -62,7 +62,7 @@ class Sample:
             held = held[np.argsort(ranks[held], kind="stable")]
             if most and len(held) > most:
                 held = held[((np.arange(most) + (fold + 0.5) / count) * len(held) / most).astype(int)]
-            folds.append((self.residuals[~np.isin(ranks, ranks[held])], held))
+            folds.append((~np.isin(ranks, ranks[held]), held))
         return folds
 
 

@@ -52,13 +52,14 @@ def build_trials(parts: Sequence[Part], sample: Sample, template: Template) -> l
     k, d = template.mean.shape
     folds = sample.folds(FOLDS, HELD_OUT_AT_MOST)
     trials: list[Trial] = []
-    for (rows, held), landmarks in zip(folds, _subsets(template, len(folds)), strict=True):
+    for (trains, held), landmarks in zip(folds, _subsets(template, len(folds)), strict=True):
         index = coordinate_index(landmarks, d)
-        centre = rows[:, index].mean(axis=0)
+        rows = sample.residuals[np.ix_(trains, index)]
+        centre = rows.mean(axis=0)
         terms = np.zeros((len(parts), len(index), len(index)))
         for number, part in enumerate(parts):
             if isinstance(part, Localisation):
-                Localiser([part], template, landmarks).add_scatter(terms[number], rows[:, index] - centre)
+                Localiser([part], template, landmarks).add_scatter(terms[number], rows - centre)
             elif trials and len(landmarks) == k:
                 terms[number] = trials[0].terms[number]
             else:

@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import cho_solve_banded, cholesky_banded, solve_banded
+from scipy.linalg import cholesky_banded, lapack, solve_banded
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from shapecov._typing import Floats
@@ -36,8 +36,12 @@ class BandedCholesky:
 
     def solve(self, rows: Floats) -> Floats:
         """Multiply rows (m, size) by the inverse."""
-        solved = cho_solve_banded((self._bands, True), rows[:, self._order].T, check_finite=False)
-        return np.asarray(solved.T[:, self._place], dtype=float)
+        sides, bands = rows.take(self._order, axis=1).T, self._bands
+        if len(bands) == 2:  # Open curves give a tridiagonal matrix, whose solver is several times faster.
+            solved = lapack.dpttrs(bands[0] ** 2, bands[1, :-1] / bands[0, :-1], sides, overwrite_b=True)[0]
+        else:
+            solved = lapack.dpbtrs(bands, sides, lower=True, overwrite_b=True)[0]
+        return np.asarray(solved.T.take(self._place, axis=1), dtype=float)
 
     def root(self, rows: Floats) -> Floats:
         """Multiply rows (m, size) by L, so that their inner products become those under the matrix."""
