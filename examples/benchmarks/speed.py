@@ -78,7 +78,8 @@ def cohort(model, count):
 
 
 def shared_patterns(shapes, count, repeats):
-    model = shapecov.fit(shapes[:20])
+    fresh = [shapecov.fit(shapes[:20]) for _ in range(repeats)]
+    model = fresh[0]
     partial, mean, covariance = cohort(model, count), model.mean.values.ravel(), model.covariance()
 
     def solve_each():  # A generous baseline: the shapes are aligned already, and nothing is calibrated.
@@ -88,8 +89,9 @@ def shared_patterns(shapes, count, repeats):
             gain = cho_solve(cho_factor(covariance[np.ix_(seen, seen)]), cross)
             _ = mean[~seen] + (row - mean)[seen] @ gain, covariance[np.ix_(~seen, ~seen)] - cross.T @ gain
 
-    first, dense = fastest(lambda: model.complete(partial), 1), at_its_best(solve_each, min(repeats, 2))
-    show(f"Complete {count} chests, first call", first, "a dense solve each", dense)
+    first = fastest(lambda: fresh.pop().complete(partial), repeats)
+    dense = at_its_best(solve_each, min(repeats, 2))
+    show(f"Complete {count} chests, first call of a model", first, "a dense solve each", dense)
     show(
         f"Complete {count} chests again", fastest(lambda: model.complete(partial), repeats), "the same", dense
     )

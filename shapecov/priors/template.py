@@ -29,6 +29,11 @@ class Template:
         return np.arange(len(self.mean))
 
     @cached_property
+    def radius(self) -> float:
+        """The RMS radius of the mean."""
+        return float(rms_radius(self.mean))
+
+    @cached_property
     def edges(self) -> Ints:
         """Pairs of neighbours on curves, shape (edges, 2)."""
         return curve_edges(self.curves)
@@ -47,7 +52,7 @@ class Template:
 
     def distances(self, landmarks: Ints) -> Floats:
         """Distances (s, s) between landmarks of the mean shape, in RMS radii."""
-        points = self.mean[landmarks] / rms_radius(self.mean)
+        points = self.mean[landmarks] / self.radius
         return np.asarray(cdist(points, points))
 
     def along_curves(self, length: float, smoothness: float, landmarks: Ints) -> Floats:
