@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 def as_path(text: str) -> Path:
     """A file name from the command line, where not every shell expands the tilde."""
     if not text:
-        raise ValueError("the name is empty.")
+        raise click.BadParameter("the name is empty.")
     return user_path(text)
 
 

@@ -21,7 +21,7 @@ def plot_option(subject: str) -> Callable[[Command], Command]:
 
 def _picture_file(text: str) -> Path:
     if Path(text).suffix.lower() not in _SUFFIXES:
-        raise ValueError(f"{text} must end with .png, .svg or .pdf.")
+        raise click.BadParameter(f"{text} must end with .png, .svg or .pdf.")
     return as_path(text)
 
 

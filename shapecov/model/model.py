@@ -174,7 +174,11 @@ class Model:
             raise ShapecovError(f"Scores need the layout (specimens, modes), but got {table.shape}.")
         numbers = xr.DataArray(scores)["mode"].values if labelled else np.arange(table.shape[1])
         shapes = self._displaced(table @ self._find_modes(numbers.max() + 1).directions[numbers])
-        return shapes.assign_coords(coordinates_of(xr.DataArray(scores), "specimen")) if labelled else shapes
+        if not labelled:
+            return shapes
+        given = xr.DataArray(scores)
+        given = given.expand_dims("specimen") if given.ndim == 1 else given
+        return shapes.assign_coords(coordinates_of(given, "specimen"))
 
     def along_mode(self, mode: int, spreads: ArrayLike = (-2, 0, 2)) -> xr.DataArray:
         """Aligned shapes along one mode.

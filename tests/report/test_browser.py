@@ -56,7 +56,7 @@ def page(browser, report):
     """The open report. Whatever a test does with it must cause no error, dialog or request."""
     page, complaints, requests = browser.new_page(offline=True), [], []
     page.on("console", lambda message: complaints.append(message.text))
-    page.on("pageerror", complaints.append)
+    page.on("pageerror", lambda error: complaints.append(error.message))
     page.on("dialog", lambda dialog: (complaints.append(dialog.message), dialog.dismiss()))
     page.on("request", lambda request: requests.append(request.url))
     page.goto(report)
