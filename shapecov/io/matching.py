@@ -15,6 +15,10 @@ from shapecov.shapes.resample import resample_polyline
 
 # Dense traces have a point for each pixel, far more than their shape needs.
 _MOST_RESAMPLED = 100
+_TRACE_REMEDY = (
+    "If each specimen is one traced line, curves='open' or 'closed' (--curves) resamples them, and "
+    "from_outlines (--outlines) also matches their starts and directions."
+)
 
 
 def valid(records: Sequence[Record]) -> list[Record]:
@@ -172,9 +176,6 @@ def _refuse_unusual(records: Sequence[Record], measure: Callable[[Record], Hasha
                     f"{'has' if times == 1 else 'have'} {usual}. "
                     + (_TRACE_REMEDY if things == "landmarks" and len(tally) > 2 else "Correct it.")
                 )
-
-
-_TRACE_REMEDY = "If each specimen is one traced line, curves='open' or 'closed' (--curves) resamples them."
 
 
 def _check_size(values: int) -> None:

@@ -25,7 +25,7 @@ from shapecov.model.placement import Search, search, search_in_detail
 from shapecov.model.track import Track
 from shapecov.shapes.curves import Curve
 from shapecov.shapes.layout import DIMS, coordinates_of, get_curves
-from shapecov.shapes.traces import Traces, split_trace
+from shapecov.shapes.traces import Traces, split_at_jumps, split_trace
 from shapecov.stats.checks import real_number, whole_number
 
 # Where a warning begins, and where a refusal does.
@@ -36,6 +36,9 @@ _MIRROR_EVIDENCE = 15  # nats
 
 _PIN = "Trace more of it, or pin its ends with start= and end= (--start, --end)."
 _CHECK = "Check that it shows this curve, is not mirrored, and has its noise stated."
+_JUMP = (
+    "the trace jumps, which was taken as a gap. If the curve runs straight there, trace a few points of it."
+)
 _SHORT_REFUSAL = f"the trace is too short or too plain to place, or is like no long part of the curve. {_PIN}"
 
 
@@ -70,8 +73,12 @@ def complete_contours(
     named = traces if isinstance(traces, Mapping) else {"0": traces}
     if not named:
         raise ShapecovError("There are no traces to complete. Give at least one.")
-    pieces = {str(name): split_trace(trace, name) for name, trace in named.items()}
-    contours, faults = {}, defaultdict(list)
+    pieces, contours, faults, doubts = {}, {}, defaultdict(list), defaultdict(list)
+    for name, trace in named.items():
+        lines = split_trace(trace, name)
+        pieces[str(name)] = [piece for line in lines for piece in split_at_jumps(line)]
+        if len(pieces[str(name)]) > len(lines):
+            doubts[_JUMP].append(str(name))
     with threads_for(mean.size):
         variance = calibration.scale(np.zeros(len(mean), dtype=bool)).usual_misfit
         track = Track(chosen, mean, estimate, variance, calibration.sample.frame.scale)
@@ -84,7 +91,6 @@ def complete_contours(
                 faults[str(fault)].append(name)
     if faults:
         raise ShapecovError("\n".join(_address(faults)))
-    doubts = defaultdict(list)
     for name, contour in contours.items():
         for doubt in contour.doubts:
             doubts[doubt].append(name)

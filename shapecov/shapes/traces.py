@@ -19,6 +19,8 @@ SCRAMBLED = "jumps back and forth. Give its points in their order along the line
 
 # Steps below this share of a line's extent are repeated points, up to rounding.
 _SAME_POINT = 1e-9
+# A jump is longer than this share of its line, and than so many of its longer ordinary steps.
+_JUMP_SHARE, _JUMP_STEPS = 0.08, 6
 # The median size of half a third difference of white noise, in standard deviations.
 _MEDIAN_WOBBLE = 0.6745 * 20**0.5 / 2
 
@@ -102,6 +104,15 @@ def split_trace(trace: Trace, name: str) -> list[Floats]:
         breaks = [-1, *np.flatnonzero(np.isnan(line).any(axis=1)), len(line)]
         pieces += [_without_repeats(line[a + 1 : b]) for a, b in pairwise(breaks) if b > a + 1]
     return pieces
+
+
+def split_at_jumps(points: Floats) -> list[Floats]:
+    """Cut a finely traced line (m, d) where it leaps, as nothing is known of the curve there."""
+    steps = np.diff(Polyline(points).places)
+    long = steps > _JUMP_SHARE * steps.sum()
+    if (~long).sum() < 10:
+        return [points]
+    return np.split(points, 1 + np.flatnonzero(long & (steps > _JUMP_STEPS * np.quantile(steps[~long], 0.9))))
 
 
 def _as_lines(trace: Trace, name: str) -> list[Floats]:

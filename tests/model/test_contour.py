@@ -128,6 +128,14 @@ def test_a_row_of_nan_separates_pieces_and_a_mapping_names_specimens(model, bone
     np.testing.assert_allclose(done["end"][0], [19, 49], atol=1.5)
 
 
+def test_an_unmarked_jump_is_a_gap_but_sparse_clicks_are_not(model, bone):
+    pieces = [trace(bone[5:20]), trace(bone[35:45])]
+    with pytest.warns(ShapecovWarning, match="jumps, which was taken as a gap"):
+        joined = model.complete_contour(np.vstack(pieces))
+    assert joined.identical(model.complete_contour(pieces))
+    assert model.complete_contour(bone[np.r_[5:16:2, 20:46:2]]).sizes["piece"] == 1
+
+
 def test_a_near_circle_warns_and_a_pin_settles_it(rings):
     model, points = shapecov.fit(rings[1:]), trace(rings.values[0, 10:35])
     with pytest.warns(ShapecovWarning, match="several placements fit about equally well.*pin"):
