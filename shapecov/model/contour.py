@@ -139,7 +139,10 @@ def _complete(
     found = search_in_detail(track, fragment, pins, reflect)
     if found.misfit > _NO_FIT:
         units = "" if track.scaled else " This model keeps size, so the units must be those of its training."
-        raise UnplaceableError(f"the trace fits nowhere on the curve {track.curve.name!r}. {_CHECK}{units}")
+        pinned = "" if pins == (None, None) else " Check the pinned landmarks too."
+        raise UnplaceableError(
+            f"the trace fits nowhere on the curve {track.curve.name!r}. {_CHECK}{pinned}{units}"
+        )
     if found.share < _TOO_SHORT and pins == (None, None):
         raise UnplaceableError(_SHORT_REFUSAL)
     agreed = agree(found)

@@ -167,18 +167,18 @@ class Model:
         -------
         xarray.DataArray, dims (specimen, landmark, axis)
         """
-        labelled = isinstance(scores, xr.DataArray) and "mode" in scores.dims
-        scores = xr.DataArray(scores).transpose(..., "mode") if labelled else scores
+        numbers, specimens = None, {}
+        if isinstance(scores, xr.DataArray) and "mode" in (*scores.dims, *scores.coords):
+            # Selecting one mode or one specimen leaves its label behind, without a dim.
+            scores = scores if "mode" in scores.dims else scores.expand_dims("mode")
+            scores = (scores if scores.ndim > 1 else scores.expand_dims("specimen")).transpose(..., "mode")
+            numbers, specimens = scores["mode"].values, coordinates_of(scores, "specimen")
         table = np.atleast_2d(finite_array(scores, "scores"))
         if table.ndim != 2 or not table.size:
             raise ShapecovError(f"Scores need the layout (specimens, modes), but got {table.shape}.")
-        numbers = xr.DataArray(scores)["mode"].values if labelled else np.arange(table.shape[1])
-        shapes = self._displaced(table @ self._find_modes(numbers.max() + 1).directions[numbers])
-        if not labelled:
-            return shapes
-        given = xr.DataArray(scores)
-        given = given.expand_dims("specimen") if given.ndim == 1 else given
-        return shapes.assign_coords(coordinates_of(given, "specimen"))
+        numbers = np.arange(table.shape[1]) if numbers is None else numbers
+        directions = self._find_modes(numbers.max() + 1).directions[numbers]
+        return self._displaced(table @ directions).assign_coords(specimens)
 
     def along_mode(self, mode: int, spreads: ArrayLike = (-2, 0, 2)) -> xr.DataArray:
         """Aligned shapes along one mode.

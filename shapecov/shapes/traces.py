@@ -125,6 +125,8 @@ def _as_lines(trace: Trace, name: str) -> list[Floats]:
             f"Specimen {name}: a trace must be an array of points, or a list of such pieces. "
             "Read a file with shapecov.read_traces."
         ) from None
+    # OpenCV lays contours out (points, 1, axes).
+    lines = [line[:, 0] if line.ndim == 3 and line.shape[1] == 1 else line for line in lines]
     for line in lines:
         if line.size and (line.ndim != 2 or line.shape[1] not in (2, 3)):
             raise ShapecovError(

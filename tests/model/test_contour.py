@@ -93,8 +93,9 @@ def test_the_result_follows_the_pose_and_size_of_the_trace(model, bone):
         lambda points: np.repeat(points, 3, axis=0),
         lambda points: trace(points, 5000),
         lambda points: np.vstack([points[:200], points[200::3]]),
+        lambda points: points[:, None],
     ],
-    ids=["backward", "repeated", "dense", "uneven"],
+    ids=["backward", "repeated", "dense", "uneven", "OpenCV"],
 )
 def test_how_a_line_was_traced_hardly_matters(model, bone, retrace):
     points = trace(bone[5:46])
@@ -221,6 +222,7 @@ def test_a_trace_of_something_else_gets_no_confident_answer(model, name):
         (lambda points: "trace.csv", {}, "read_traces"),
         (np.array, {"curve": "jaw"}, "no curve named 'jaw'"),
         (np.array, {"start": 60}, "not on the curve"),
+        (np.array, {"start": 30, "end": 33}, "fits nowhere.*pinned"),
         (np.array, {"noise": -1}, "noise must be"),
     ],
 )

@@ -56,6 +56,8 @@ def test_selected_scores_move_the_mean_along_their_own_modes(model):
     moved = model.back_project(modes["score"].isel(specimen=0).sel(mode=[3]))
     np.testing.assert_allclose(moved[0], model.mean + modes["direction"][3] * float(modes["score"][0, 3]))
     assert list(moved["specimen"]) == ["control_01"]
+    xr.testing.assert_allclose(model.back_project(modes["score"].sel(mode=3))[0], moved[0])
+    xr.testing.assert_allclose(model.back_project(modes["score"][0, 3])[0], moved[0])
 
 
 def test_an_incomplete_shape_is_projected_as_its_completion(model, vertebrae, hide):
