@@ -1,7 +1,7 @@
 """Modes from eight annotated outlines, beside sample PCA.
 
 Eight shapes give sample PCA seven modes. The prior supplies more, and this measures what they are worth:
-both kinds of mode rebuild the outlines that were left out. Expect about a tie on the first five modes, and a
+both kinds of mode rebuild the outlines that were left out. Expect about a tie on the first few modes, and a
 gain beyond them. The mouse vertebrae are credited in datasets/README.md. Pictures go to figures/.
 """
 

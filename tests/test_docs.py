@@ -44,10 +44,10 @@ def run_command(words):
 def test_every_snippet_runs(page):
     namespace = {}
     for language, code in re.findall(r"^```(\w*)\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S):
-        assert language in ("python", "sh", "text", "r"), "Name the language, or the snippet goes untested."
+        assert language in ("python", "sh"), "A snippet in any other language would go untested."
         if language == "python":
             exec(compile(code, page.name, "exec"), namespace)
-        elif language == "sh":
+        else:
             for command in re.split(r"\n|&&", code.replace("\\\n", " ")):
                 if command.strip().startswith("shapecov "):
                     run_command(shlex.split(command, comments=True)[1:])
