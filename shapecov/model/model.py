@@ -286,8 +286,8 @@ class Model:
         Parameters
         ----------
         points : array_like of shape (m, d), a list of such pieces, or a mapping from id to either
-            Any number of points, in any pose and either direction. A row of NaN also ends a piece.
-            The result of `read_traces` will do.
+            Any number of points, in any pose and either direction. A row of NaN also ends a piece, and
+            so does a long jump, with a warning. The result of `read_traces` will do.
         curve : str, optional
             The name of the traced curve, if the model has several.
         start, end : int, optional

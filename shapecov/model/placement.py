@@ -6,7 +6,6 @@ over shape, slides and pose. All candidates take their Gauss-Newton steps togeth
 """
 
 from dataclasses import dataclass, replace
-from itertools import combinations
 
 import numpy as np
 from scipy.linalg import lapack
@@ -16,7 +15,7 @@ from shapecov._typing import Floats
 from shapecov.model.candidates import Batch, Candidates, Pins, find_candidates
 from shapecov.model.fragment import Fragment
 from shapecov.model.track import Track
-from shapecov.shapes.pose import Pose, nearest_rotation
+from shapecov.shapes.pose import Pose, nearest_rotation, pose_directions
 
 # How many candidates are kept after each step.
 _SURVIVORS = (64, 40, 40, 40, 40)
@@ -114,7 +113,7 @@ def _step(track: Track, fragment: Fragment, candidates: Candidates, fits: Fits) 
     slides = ends @ ends.mT + rates[..., None] * fragment.bridge
     noise = track.resolution**2 + track.sag(fits.places) ** 2 + (zoom[:, None] * fragment.probe_errors) ** 2
     residuals = fits.points - weights @ mean + velocity * (fits.places - expected)[..., None]
-    motions = _pose_directions(weights @ shapes, track.scaled)
+    motions = pose_directions(weights @ shapes, track.scaled)
     covariance = _probe_covariance(track, weights, velocity, slides, noise)
     pulled, moves, squares, log_det = _regress(covariance, motions, residuals)
     places = expected + np.einsum("bmn,bn->bm", slides, (velocity * pulled).sum(axis=2))
@@ -163,18 +162,6 @@ def _probe_covariance(
     # The relative part keeps a fit that has run wild positive definite.
     diagonal += np.tile(noise, d) + 1e-11 * diagonal.max(axis=1, keepdims=True)
     return covariance
-
-
-def _pose_directions(points: Floats, scaled: bool) -> Floats:
-    """How points (b, n, d) move under small shifts, turns and growth: (b, directions, n, d)."""
-    d = points.shape[2]
-    centred = points - points.mean(axis=1, keepdims=True)
-    directions = [np.broadcast_to(axis, points.shape) for axis in np.eye(d)]
-    for i, j in combinations(range(d), 2):
-        turn = np.zeros_like(points)
-        turn[..., i], turn[..., j] = -centred[..., j], centred[..., i]
-        directions.append(turn)
-    return np.stack(directions + [centred] * scaled, axis=1)
 
 
 def _regress(covariance: Floats, motions: Floats, residuals: Floats) -> tuple[Floats, Floats, Floats, Floats]:

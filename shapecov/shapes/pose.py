@@ -37,11 +37,6 @@ class Pose:
         """The pose that undoes this one."""
         return Pose(self.target, self.rotation.mT, 1 / self.scale, self.origin)
 
-    def then(self, other: "Pose") -> "Pose":
-        """The pose that applies this one, then `other`."""
-        target = other.apply(self.target[:, None])[:, 0]
-        return Pose(self.origin, self.rotation @ other.rotation, self.scale * other.scale, target)
-
 
 def superimpose(values: Floats, reference: Floats, sizing: Sizing = "match", reflect: bool = False) -> Pose:
     """Least-squares poses that lay shapes (n, k, d) on a reference (k, d), by the landmarks they share.
@@ -102,16 +97,16 @@ def pin_ends(values: Floats, ends: tuple[int, int]) -> Pose:
     return Pose(start, _plane_rotation(-np.arctan2(y, x)), 1 / np.hypot(x, y), np.zeros_like(start))
 
 
-def pose_directions(shape: Floats, scale: bool) -> Floats:
-    """How a shape (k, d) moves under small shifts, turns and, optionally, growth: (directions, k, d)."""
-    d = shape.shape[1]
-    centred = shape - shape.mean(axis=0)
-    directions = [np.broadcast_to(axis, shape.shape) for axis in np.eye(d)]
+def pose_directions(shapes: Floats, scale: bool) -> Floats:
+    """How shapes (..., k, d) move under small shifts, turns and perhaps growth: (..., directions, k, d)."""
+    d = shapes.shape[-1]
+    centred = shapes - shapes.mean(axis=-2, keepdims=True)
+    directions = [np.broadcast_to(axis, shapes.shape) for axis in np.eye(d)]
     for i, j in combinations(range(d), 2):
-        turn = np.zeros_like(shape)
-        turn[:, i], turn[:, j] = -centred[:, j], centred[:, i]
+        turn = np.zeros_like(shapes)
+        turn[..., i], turn[..., j] = -centred[..., j], centred[..., i]
         directions.append(turn)
-    return np.array(directions + [centred] * scale)
+    return np.stack(directions + [centred] * scale, axis=-3)
 
 
 def whole_landmarks(values: Floats) -> Bools:

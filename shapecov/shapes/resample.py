@@ -5,6 +5,7 @@ from numpy.typing import ArrayLike
 
 from shapecov._errors import ShapecovError
 from shapecov._typing import Floats
+from shapecov.shapes.traces import Polyline
 
 
 def resample_polyline(points: ArrayLike, count: int, *, closed: bool) -> Floats:
@@ -30,13 +31,7 @@ def resample_polyline(points: ArrayLike, count: int, *, closed: bool) -> Floats:
         raise ShapecovError("A polyline must be laid out (points, axes), with no missing or infinite value.")
     if count < 2:
         raise ShapecovError(f"Cannot resample a polyline to {count} points. Ask for at least 2.")
-    if closed:
-        vertices = np.concatenate([vertices, vertices[:1]])
-    steps = np.linalg.norm(np.diff(vertices, axis=0), axis=1)
-    moves = steps > 0
-    if not moves.any():
+    line = Polyline(np.concatenate([vertices, vertices[:1]]) if closed else vertices)
+    if not line.length:
         raise ShapecovError("A polyline has no length. Trace at least two distinct points.")
-    distance = np.concatenate([[0.0], np.cumsum(steps[moves])])
-    vertices = vertices[np.concatenate([[True], moves])]
-    stations = np.linspace(0, distance[-1], count, endpoint=not closed)
-    return np.column_stack([np.interp(stations, distance, axis) for axis in vertices.T])
+    return line.at(np.linspace(0, line.length, count, endpoint=not closed))
