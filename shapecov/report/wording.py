@@ -99,7 +99,10 @@ def _estimation(model: Model) -> Iterator[str]:
     if selection.candidates is not None:
         yield "Block AR(1) and a sum of kernels were compared by how well they completed held-out specimens."
     if any(isinstance(part, Localisation) for part in selection.prior.parts):
-        yield "The sample scatter was localised, to damp chance correlations between distant landmarks."
+        yield (
+            "In the formula for that mode, the sample scatter was replaced by a localised one, which damps "
+            "chance correlations between distant landmarks."
+        )
     if model.pairs:
         yield f"Mirror images were learnt from too, through {plural(len(model.pairs), 'left-right pair')}."
     yield "Modes are eigenvectors of the estimate, and their spreads were measured on held-out specimens."
