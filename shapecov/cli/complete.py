@@ -105,13 +105,12 @@ def _check_ids(chosen: Sequence[str], ids: Sequence[str]) -> None:
 def _completed(done: "xr.Dataset") -> list[dict[str, Any]]:
     """A record of each specimen that lacked anything, or was traced."""
     import numpy as np
-    from scipy.special import chdtri
 
-    from shapecov.model.calibration import LEVEL
+    from shapecov.model.calibration import region_bound
 
     estimated, traced = ~done["observed"].all("axis").values, "covered" in done
     variances = np.linalg.eigvalsh(done["covariance"].values)[..., -1]
-    reach = np.sqrt(chdtri(done.sizes["axis"], 1 - LEVEL) * np.maximum(variances, 0))
+    reach = np.sqrt(region_bound(done.sizes["axis"]) * np.maximum(variances, 0))
     ids, misfits = done["specimen"].values.tolist(), done["misfit"].values
     records = []
     for place in np.flatnonzero(estimated.any(axis=1) | traced):

@@ -17,9 +17,7 @@ _SMOOTHING = 1e-9
 
 def fill_by_mean(mean: Floats, values: Floats, lost: Bools) -> Floats:
     """Lay the mean (k, d) on the landmarks of shapes (n, k, d) that are not `lost` (k,), and fill those."""
-    observed = np.where(lost[:, None], np.nan, values)
-    laid = superimpose(observed, mean).inverse().apply(np.broadcast_to(mean, values.shape))
-    return np.where(lost[:, None], laid, values)
+    return np.where(lost[:, None], _lay_mean(mean, values, lost), values)
 
 
 def fill_by_spline(mean: Floats, values: Floats, lost: Bools) -> Floats:
@@ -32,13 +30,18 @@ def fill_by_spline(mean: Floats, values: Floats, lost: Bools) -> Floats:
     centred = (mean - mean[knots].mean(axis=0)) / rms_radius(mean)
     _, extent, axes = np.linalg.svd(centred[knots], full_matrices=False)
     points = centred @ axes[extent > 1e-6 * extent[0]].T
-    laid = superimpose(np.where(lost[:, None], np.nan, values), mean).inverse().apply(mean[None])
+    laid = _lay_mean(mean, values, lost)
     offsets = (values - laid)[:, knots].swapaxes(0, 1)
     kernel: Literal["thin_plate_spline", "linear"] = "thin_plate_spline" if d == 2 else "linear"
     spline = RBFInterpolator(points[knots], offsets.reshape(-1, n * d), None, _SMOOTHING, kernel, degree=1)
     filled = values.copy()
     filled[:, lost] = laid[:, lost] + spline(points[lost]).reshape(-1, n, d).swapaxes(0, 1)
     return filled
+
+
+def _lay_mean(mean: Floats, values: Floats, lost: Bools) -> Floats:
+    """The mean in the pose of each shape: (n, k, d)."""
+    return superimpose(np.where(lost[:, None], np.nan, values), mean).inverse().apply(mean[None])
 
 
 def sample_pca(residuals: Floats, count: int) -> tuple[Floats, Floats]:

@@ -129,6 +129,11 @@ class Calibration:
         return np.concatenate(misfits), np.concatenate(distances)
 
 
+def region_bound(d: int) -> float:
+    """The squared Mahalanobis distance at the edge of a landmark's region in d dimensions."""
+    return float(chdtri(d, 1 - LEVEL))
+
+
 def mean_square(squares: Floats, degrees: int) -> Floats:
     """Squared Mahalanobis distances per degree of freedom. With none left, nothing misfits."""
     return np.maximum(squares, 0) / degrees if degrees > 0 else np.zeros_like(squares)

@@ -14,6 +14,7 @@ from shapecov._typing import Bools, Floats, Ints
 from shapecov.model.fragment import Fragment
 from shapecov.model.track import Track
 from shapecov.shapes.pose import nearest_rotation
+from shapecov.shapes.symmetry import flip
 
 _GRID = 32
 _KEPT = 96
@@ -55,7 +56,7 @@ class Candidates(Batch):
 def find_candidates(track: Track, fragment: Fragment, pins: Pins, reflect: bool) -> Candidates:
     """The placements in which the mean curve is most like the fragment."""
     d = fragment.probes.shape[1]
-    hands = [np.ones(d), np.array([-1.0, 1, 1][:d])][: 1 + reflect]
+    hands = [np.ones(d), flip(np.ones(d))][: 1 + reflect]
     found, scores = [], []
     for chain, signs in product(_chains(fragment, keep_order=pins != (None, None)), hands):
         first, last, outer_slack, log_prior = _outer_ends(track, chain, pins)

@@ -25,6 +25,7 @@ from shapecov.model.placement import Search, search, search_in_detail
 from shapecov.model.track import Track
 from shapecov.shapes.curves import Curve
 from shapecov.shapes.layout import DIMS, coordinates_of, get_curves
+from shapecov.shapes.symmetry import flip
 from shapecov.shapes.traces import Traces, split_at_jumps, split_trace
 from shapecov.stats.checks import real_number, whole_number
 
@@ -186,7 +187,7 @@ def _doubts(found: Search, confidence: float, pins: Pins, reflect: bool) -> Iter
 def _seems_mirrored(found: Search, pins: Pins) -> bool:
     if found.misfit <= 1:
         return False
-    image = found.fragment.mirrored(np.array([-1.0, 1, 1][: found.track.mean.shape[1]]))
+    image = found.fragment.mirrored(flip(np.ones(found.track.mean.shape[1])))
     other = search(found.track, image, pins, reflect=False)
     return other.misfit < _POOR_FIT and other.evidence > found.evidence + _MIRROR_EVIDENCE
 

@@ -4,11 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 from scipy.spatial.distance import cdist
-from scipy.special import chdtri
 
 from shapecov._typing import Bools, Floats
 from shapecov.model.baselines import fill_by_mean, fill_by_spline, sample_pca
-from shapecov.model.calibration import LEVEL
+from shapecov.model.calibration import region_bound
 from shapecov.model.model import Model
 from shapecov.model.sample import Sample, by_pattern
 from shapecov.model.trials import fixes_pose, nearest
@@ -64,7 +63,7 @@ def _complete(model: Model, truth: Floats, lost: Bools) -> tuple[Floats, Floats]
     filled = [done["position"].values, fill_by_spline(mean, partial, lost), fill_by_mean(mean, partial, lost)]
     misses, known = (np.array(filled) - truth)[:, :, lost], whole_landmarks(truth)[:, lost]
     solved = np.linalg.solve(done["covariance"].values[:, lost], misses[0, ..., None])[..., 0]
-    inside = (misses[0] * solved).sum(axis=2) <= chdtri(mean.shape[1], 1 - LEVEL)
+    inside = (misses[0] * solved).sum(axis=2) <= region_bound(mean.shape[1])
     return np.sqrt((misses**2).sum(axis=3).mean(axis=2, where=known)).T, inside.mean(axis=1, where=known)
 
 

@@ -5,10 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
-from scipy.special import chdtri
 
 from shapecov._typing import Bools, Floats, Ints
-from shapecov.model.calibration import LEVEL
+from shapecov.model.calibration import region_bound
 from shapecov.shapes.curves import Curve, curve_edges
 from shapecov.shapes.layout import AXES
 
@@ -35,7 +34,7 @@ class View:
         In 3D they are the outlines of the 95% ellipsoids.
         """
         variances, directions = np.linalg.eigh(covariance[:, self.axes][:, :, self.axes])
-        radii = np.sqrt(_squared_radius(covariance) * np.maximum(variances[:, ::-1], 0))
+        radii = np.sqrt(region_bound(covariance.shape[-1]) * np.maximum(variances[:, ::-1], 0))
         return radii, np.degrees(np.arctan2(directions[:, 1, 1], directions[:, 0, 1]))
 
 
@@ -56,7 +55,7 @@ def frame(views: Sequence[View], points: Floats) -> tuple[Floats, Floats]:
 
 def region_corners(centres: Floats, covariance: Floats) -> Floats:
     """Opposite corners (2 * m, d) of the boxes round the 95% regions about `centres` (m, d)."""
-    reach = np.sqrt(_squared_radius(covariance) * np.maximum(np.einsum("mii->mi", covariance), 0))
+    reach = np.sqrt(region_bound(covariance.shape[-1]) * np.maximum(np.einsum("mii->mi", covariance), 0))
     return np.concatenate([centres - reach, centres + reach])
 
 
@@ -74,7 +73,3 @@ def stretches(curves: Sequence[Curve], known: Bools) -> tuple[list[Ints], list[I
         for edges in np.split(np.arange(len(guessed)), np.flatnonzero(np.diff(guessed)) + 1):
             runs[int(guessed[edges[0]])].append(path[edges[0] : edges[-1] + 2])
     return runs
-
-
-def _squared_radius(covariance: Floats) -> float:
-    return float(chdtri(covariance.shape[-1], 1 - LEVEL))

@@ -11,7 +11,6 @@ from shapecov.priors.kernels import steer, step_ladder
 from shapecov.priors.template import Template, matern, step_distances
 from shapecov.shapes.curves import Curve
 from shapecov.shapes.layout import coordinate_index
-from shapecov.shapes.pose import rms_radius
 
 
 @dataclass(frozen=True, repr=False)
@@ -49,12 +48,12 @@ class Bending(Part):
             _, here, there = np.intersect1d(landmarks, curve.landmarks, True, return_indices=True)
             if here.size:
                 here, there = coordinate_index(here, d), coordinate_index(there, d)
-                total[np.ix_(here, here)] += self._on_curve(template.mean, curve)[np.ix_(there, there)]
+                total[np.ix_(here, here)] += self._on_curve(template, curve)[np.ix_(there, there)]
         return total
 
-    def _on_curve(self, mean: Floats, curve: Curve) -> Floats:
+    def _on_curve(self, template: Template, curve: Curve) -> Floats:
         assert self.length
-        segments = np.diff(mean[curve.path], axis=0) / rms_radius(mean)
+        segments = np.diff(template.mean[curve.path], axis=0) / template.radius
         count, d = segments.shape
         kernel = matern(step_distances(count, curve.closed) / self.length, 0.5)
         moves = steer(kernel, segments, across=not self.stretch)
