@@ -19,9 +19,11 @@ _HOMES = {
         "Prior",
         "SpatialKernel",
     ],
-    "shapes": ["Curve", "align", "from_array", "from_outlines", "get_curves", "simulate", "unalign"],
+    "shapes": ["Curve", "align", "from_array", "get_curves", "simulate", "unalign"],
     "stats": ["PowerInverseWishart", "loo_predictive", "map_covariance"],
-    "model": ["Model", "evaluate", "fit", "load", "screen"],
+    "correspondence": ["from_outlines"],
+    "model": ["Model", "fit", "load"],
+    "analysis": ["evaluate", "screen"],
 }
 _SUBPACKAGES = ["plot", "stats"]
 
@@ -32,12 +34,21 @@ if TYPE_CHECKING:
     from shapecov import stats as stats
     from shapecov._errors import ShapecovError as ShapecovError
     from shapecov._errors import ShapecovWarning as ShapecovWarning
+    from shapecov.analysis import *  # noqa: F403
+    from shapecov.correspondence import *  # noqa: F403
     from shapecov.io import read as read
     from shapecov.io import read_traces as read_traces
     from shapecov.io import write as write
-    from shapecov.model import *  # noqa: F403
+    from shapecov.model import Model as Model
+    from shapecov.model import fit as fit
+    from shapecov.model import load as load
     from shapecov.priors import *  # noqa: F403
-    from shapecov.shapes import *  # noqa: F403
+    from shapecov.shapes import Curve as Curve
+    from shapecov.shapes import align as align
+    from shapecov.shapes import from_array as from_array
+    from shapecov.shapes import get_curves as get_curves
+    from shapecov.shapes import simulate as simulate
+    from shapecov.shapes import unalign as unalign
     from shapecov.stats import PowerInverseWishart as PowerInverseWishart
     from shapecov.stats import loo_predictive as loo_predictive
     from shapecov.stats import map_covariance as map_covariance

@@ -2,12 +2,15 @@
 
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from itertools import compress
 from types import FrameType
 
 # Packages that stand between a user's call and a warning.
 _PASSED_THROUGH = ("shapecov", "contextlib", "functools", "xarray")
+_COLLECTED: ContextVar[list[str] | None] = ContextVar("doubts", default=None)
 
 
 class ShapecovError(ValueError):
@@ -19,12 +22,29 @@ class ShapecovWarning(UserWarning):
 
 
 def warn(message: str) -> None:
-    """Issue a `ShapecovWarning` that points at the first caller outside the package."""
+    """Issue a `ShapecovWarning` that points at the first caller outside the package.
+
+    Only public functions do so. Beneath them, doubts travel as values.
+    """
+    if (collected := _COLLECTED.get()) is not None:
+        collected.append(message)
+        return
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] in _PASSED_THROUGH:
         frame, level = frame.f_back, level + 1
     warnings.warn(message, ShapecovWarning, stacklevel=level)
+
+
+@contextmanager
+def collect_doubts() -> Iterator[list[str]]:
+    """Take as values the doubts of the public functions that one of ours calls. No other thread notices."""
+    doubts: list[str] = []
+    token = _COLLECTED.set(doubts)
+    try:
+        yield doubts
+    finally:
+        _COLLECTED.reset(token)
 
 
 def culprits(names: Iterable[object], faulty: Iterable[object]) -> str:

@@ -1,4 +1,5 @@
 import ast
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -6,7 +7,21 @@ import pytest
 import shapecov
 
 PACKAGE = Path(shapecov.__file__).parent
-LAYERS = ["stats", "shapes", "priors", "io", "model", "plot", "report", "cli", "__main__"]
+LAYERS = [
+    "stats",
+    "shapes",
+    "priors",
+    "io",
+    "correspondence",
+    "covariance",
+    "training",
+    "tuning",
+    "completion",
+    "model",
+    "analysis",
+]
+LAYERS += ["plot", "report", "cli", "__main__"]
+ABOUT_A_DOZEN = 14
 
 
 def height(name):
@@ -40,9 +55,24 @@ def test_imports_run_downward_only():
 
 
 def test_the_statistics_know_nothing_of_labels():
-    used = {name.split(".")[0] for path in (PACKAGE / "stats").glob("*.py") for name in imports(path)}
+    used = {name.split(".")[0] for path in (PACKAGE / "stats").rglob("*.py") for name in imports(path)}
     assert "numpy" in used
     assert not used & {"xarray", "pandas", "matplotlib"}
+
+
+def test_no_folder_has_more_than_about_a_dozen_modules():
+    counts = Counter(path.parent for path in PACKAGE.rglob("*.py") if not path.name.startswith("__"))
+    assert {folder.name: count for folder, count in counts.items() if count > ABOUT_A_DOZEN} == {}
+
+
+def test_pictures_and_reports_use_only_the_public_face_of_a_model():
+    private = {name for name in [*vars(shapecov.Model), *shapecov.Model.__annotations__] if name[1] != "_"}
+    private = {name for name in private if name.startswith("_")}
+    assert "_sample" in private
+    for path in [path for layer in ("plot", "report", "cli") for path in (PACKAGE / layer).rglob("*.py")]:
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Attribute) and ast.unparse(node.value) != "self":
+                assert node.attr not in private, f"{path}:{node.lineno}"
 
 
 @pytest.mark.parametrize("name", shapecov.__all__)

@@ -106,7 +106,7 @@ def _completed(done: "xr.Dataset") -> list[dict[str, Any]]:
     """A record of each specimen that lacked anything, or was traced."""
     import numpy as np
 
-    from shapecov.model.calibration import region_bound
+    from shapecov.completion.calibration import region_bound
 
     estimated, traced = ~done["observed"].all("axis").values, "covered" in done
     variances = np.linalg.eigvalsh(done["covariance"].values)[..., -1]

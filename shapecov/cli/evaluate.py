@@ -26,13 +26,13 @@ def evaluate(picture: Path | None, as_json: bool, **options: Any) -> None:
     Thin-plate splines and the mean shape complete the same losses, and sample PCA stands beside the
     modes. Each fold aligns and tunes afresh.
     """
-    from shapecov import model
+    from shapecov import analysis
 
     settings = stated({name: options.pop(name) for name in ("folds", "hide", "repeats")})
     job = Job(options)
     job.check_outputs(picture)
     settings |= job.fit_arguments
-    result = model.evaluate(job.shapes, **settings)
+    result = analysis.evaluate(job.shapes, **settings)
     if picture:
         from shapecov import plot
 

@@ -20,7 +20,7 @@ def fit(output: Path, as_json: bool, **options: Any) -> None:
 
     DATA is a landmark file, a folder, or several of them. Its specimens may be incomplete.
     """
-    from shapecov.io.formats import SUFFIXES
+    from shapecov.io.formats.registry import SUFFIXES
 
     job = Job(options)
     job.check_outputs(output)

@@ -50,7 +50,7 @@ def _labels(shapes: "xr.DataArray") -> dict[str, Any]:
 
 
 def _screen(job: Job) -> dict[str, Any]:
-    from shapecov.model import screen
+    from shapecov.analysis import screen
 
     try:
         found = screen(job.model).sortby("rank")

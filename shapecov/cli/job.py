@@ -95,7 +95,7 @@ class Job:
     @cached_property
     def shapes(self) -> "xr.DataArray":
         """DATA as shapes."""
-        from shapecov.shapes import from_outlines
+        from shapecov.correspondence import from_outlines
 
         self._refuse_models()
         if not self.options["outlines"]:

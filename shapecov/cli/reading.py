@@ -1,12 +1,11 @@
 """The options and the reading that all commands with a DATA argument share."""
 
-import warnings
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
-from shapecov._errors import ShapecovWarning
+from shapecov._errors import collect_doubts
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -40,11 +39,9 @@ def read_data(data: "PathLike | Sequence[PathLike]", **reading: Any) -> "xr.Data
     """Read shapes, and say on standard error what was read and assumed."""
     from shapecov.io import read
 
-    # Each doubt is also a note, so catching the warnings keeps it from being said twice.
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", ShapecovWarning)
+    # Each doubt is also a note, so collecting them keeps it from being said twice.
+    with collect_doubts() as doubts:
         shapes = read(data, **reading)
-    doubts = {str(warning.message) for warning in caught}
     for note in shapes.attrs["notes"].split("\n"):
         click.echo(f"Warning: {note}" if note in doubts else note, err=True)
     return shapes

@@ -1,4 +1,4 @@
-"""Reading and writing landmark files: one module a format, behind the table in `formats`."""
+"""Reading and writing landmark files."""
 
 from shapecov.io.reading import read, read_traces
 from shapecov.io.writing import check_writable, source_files, write, write_table

@@ -10,8 +10,8 @@ from pathlib import Path
 
 from shapecov._errors import ShapecovError, listing
 from shapecov._files import PathLike, user_path
-from shapecov._progress import track
-from shapecov.io.formats import FORMATS, SUFFIXES, detect, format_name
+from shapecov._progress import progress
+from shapecov.io.formats.registry import FORMATS, SUFFIXES, detect, format_name
 from shapecov.io.records import LineError, Log, NotLandmarksError, Record, split_name
 from shapecov.io.source import Source
 
@@ -96,7 +96,7 @@ def read_records(
     records: list[Record] = []
     titles: dict[str, None] = {}
     strangers = []
-    for path, named in track(files.items(), "Reading"):
+    for path, named in progress(files.items(), "Reading"):
         source = Source(path, log, missing_word, dimensions)
         try:
             entry = FORMATS[format_name(format) if format else detect(source)]

@@ -9,9 +9,9 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from shapecov._typing import Bools, Floats
-from shapecov.io.curve_specs import format_spec
-from shapecov.io.fields import LAYOUT, field_name
-from shapecov.io.missing import holds_codes
+from shapecov.io.assembly.curves import format_spec
+from shapecov.io.assembly.fields import LAYOUT, field_name
+from shapecov.io.assembly.missing import holds_codes
 from shapecov.shapes.curves import Curve
 from shapecov.shapes.layout import DIMS, as_shapes, get_curves, get_ids
 

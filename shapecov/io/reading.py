@@ -8,12 +8,12 @@ import xarray as xr
 from shapecov._errors import ShapecovError, listing
 from shapecov._typing import Floats
 from shapecov._words import plural
-from shapecov.io.arrays import load_netcdf
-from shapecov.io.assemble import Curves, assemble, settle_faults
-from shapecov.io.fields import name_specimens
+from shapecov.io.assembly.assemble import Curves, assemble, settle_faults
+from shapecov.io.assembly.fields import name_specimens
+from shapecov.io.assembly.missing import drop_placeholders, mask_codes
 from shapecov.io.files import Sources, list_files, read_records
-from shapecov.io.formats import format_name
-from shapecov.io.missing import drop_placeholders, mask_codes
+from shapecov.io.formats.arrays import load_netcdf
+from shapecov.io.formats.registry import format_name
 from shapecov.io.records import Log, Record
 from shapecov.io.source import Source, is_number
 from shapecov.shapes.layout import get_curves

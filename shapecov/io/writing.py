@@ -10,12 +10,12 @@ from numpy.typing import ArrayLike
 
 from shapecov._errors import ShapecovError, listing
 from shapecov._files import PathLike, atomic_write, check_target, user_path
-from shapecov.io.arrays import save_netcdf
-from shapecov.io.formats import FORMATS, SUFFIXES, format_name
+from shapecov.io.formats.arrays import save_netcdf
+from shapecov.io.formats.registry import FORMATS, SUFFIXES, format_name
+from shapecov.io.formats.slicer import file_stems
 from shapecov.io.outgoing import Outgoing
 from shapecov.io.records import split_name
-from shapecov.io.slicer import file_stems
-from shapecov.io.tables import csv_text
+from shapecov.io.tables.layouts import csv_text
 from shapecov.shapes.layout import as_shapes
 
 Shapes = xr.DataArray | xr.Dataset | ArrayLike

@@ -1,6 +1,6 @@
 """Fitting a shape model."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Literal
 
@@ -12,11 +12,8 @@ from shapecov._errors import ShapecovError, culprits, warn
 from shapecov._threads import threads_for
 from shapecov._typing import Floats, Ints, Seed
 from shapecov._words import plural
-from shapecov.model.choice import choose_prior, fits_densely
 from shapecov.model.imputation import impute
 from shapecov.model.model import Model
-from shapecov.model.sample import Sample
-from shapecov.model.search import Settings
 from shapecov.priors import BlockAR1, CustomPsi, Prior
 from shapecov.priors.template import Template
 from shapecov.shapes.frame import check_poses, find_ends, learn_frame
@@ -30,6 +27,9 @@ from shapecov.shapes.symmetry import (
     flip,
     partners_from_pairs,
 )
+from shapecov.training.sample import Sample
+from shapecov.tuning.leave_one_out import Settings
+from shapecov.tuning.tune import choose_prior, fits_densely
 
 Pairs = Literal["auto", "find"] | Sequence[tuple[int, int]] | Ints | None
 
@@ -105,6 +105,7 @@ def fit(
 
     with threads_for(k * d):
         values, notes = face_one_way(values, ids, reflect)
+        doubts = [] if reflect else notes.copy()
         missing = ~whole_landmarks(values)
         if missing.any():
             _check_variation(learn_frame(values, scale=scale, ends=None).rough_pose(values).apply(values))
@@ -120,10 +121,13 @@ def fit(
         _check_variation(sample.aligned)
         template = Template(sample.mean, curves, _mirror(pairs, sample.mean), ends or ())
         if template.mirror:
-            notes += [_describe_mirror(template.mirror, sample.mean)]
+            notes += [f"Learnt from mirror images too, with {len(template.mirror.pairs)} left-right pairs."]
+            doubts += _mirror_doubts(template.mirror, sample.mean)
         selection = choose_prior(
             wanted, sample, template, Settings(q, m, shrinkage, method, draws, grid, seed, ids)
         )
+    for doubt in (*doubts, *frame.doubts, *selection.warnings):
+        warn(doubt)
     selection = replace(selection, notes=(*notes, *selection.notes))
     return Model(shapes, sample, template, selection, reflect)
 
@@ -155,7 +159,7 @@ def _check_variation(aligned: Floats) -> None:
 
 
 def face_one_way(values: Floats, ids: Sequence[str], reflect: bool) -> tuple[Floats, list[str]]:
-    """Reflect mirrored specimens if that was asked for, and otherwise name them."""
+    """Reflect mirrored specimens if that was asked for. The note names them, and is otherwise a doubt."""
     mirrored = find_mirrored(values)
     if not mirrored.any():
         return values, []
@@ -163,7 +167,6 @@ def face_one_way(values: Floats, ids: Sequence[str], reflect: bool) -> tuple[Flo
     if reflect:
         return np.where(mirrored[:, None, None], flip(values), values), [f"Reflected the mirrored {names}."]
     doubt = f"Specimen {names}: mirrored with respect to the rest. Reflect with reflect=True (--reflect)."
-    warn(doubt)
     return values, [doubt]
 
 
@@ -180,11 +183,9 @@ def _mirror(pairs: Pairs, mean: Floats) -> Mirror | None:
     return None
 
 
-def _describe_mirror(mirror: Mirror, mean: Floats) -> str:
-    mismatch = mirror.mismatch(mean)
-    if mismatch > SYMMETRIC_WITHIN:
-        warn(
+def _mirror_doubts(mirror: Mirror, mean: Floats) -> Iterator[str]:
+    if (mismatch := mirror.mismatch(mean)) > SYMMETRIC_WITHIN:
+        yield (
             f"Under these pairs the mean shape misses its mirror image by {mismatch:.0%} of its RMS radius. "
             "Check them: every landmark left out is taken to lie on the midline."
         )
-    return f"Learnt from mirror images too, with {len(mirror.pairs)} left-right pairs."

@@ -1,22 +1,20 @@
 """Learning from incomplete shapes: each is completed from the others."""
 
-import warnings
 from collections.abc import Callable
 
-from shapecov._errors import ShapecovWarning
-from shapecov._progress import track
+from shapecov._progress import progress
 from shapecov._typing import Floats, Ints
-from shapecov.model.calibration import make_folds
-from shapecov.model.choice import choose_prior, fits_densely
-from shapecov.model.completion import Completer
-from shapecov.model.estimate import Estimator
-from shapecov.model.sample import Sample
-from shapecov.model.search import Settings
+from shapecov.completion.landmarks import Completer
+from shapecov.covariance.estimate import Estimator
 from shapecov.priors import BlockAR1, CurveKernel, Nugget, SpatialKernel
 from shapecov.priors.base import Part
 from shapecov.priors.template import Template
 from shapecov.shapes.frame import learn_frame
 from shapecov.shapes.pose import whole_landmarks
+from shapecov.training.folds import make_folds
+from shapecov.training.sample import Sample
+from shapecov.tuning.leave_one_out import Settings
+from shapecov.tuning.tune import choose_prior, fits_densely
 
 ROUNDS = 3
 
@@ -32,13 +30,11 @@ def impute(values: Floats, groups: Ints, scale: bool, template_of: Callable[[Flo
     if len(values) < 3:
         return filled
     parts = None
-    for _ in track(range(ROUNDS), "Completing the training shapes"):
+    for _ in progress(range(ROUNDS), "Completing the training shapes"):
         frame = learn_frame(filled, scale=scale, ends=None)
         sample = Sample(frame, frame.align(filled), missing, groups)
         if parts is None:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore", ShapecovWarning)  # The final selection voices them.
-                parts = choose_prior(None, sample, template, Settings()).prior.parts
+            parts = choose_prior(None, sample, template, Settings()).prior.parts
         for fold in make_folds(sample, Estimator(parts, template, frame, 1, frame.dimension), everyone=True):
             members = fold.members[missing[fold.members].any(axis=1)]
             if members.size:

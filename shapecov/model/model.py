@@ -13,20 +13,21 @@ from shapecov._files import PathLike
 from shapecov._memory import require_memory
 from shapecov._threads import threads_for
 from shapecov._typing import Floats, Seed
+from shapecov.completion.calibration import Calibration
+from shapecov.completion.contour.complete import complete_contours
+from shapecov.completion.landmarks import Completer
+from shapecov.covariance.estimate import Estimate, Estimator
+from shapecov.covariance.psi import DENSE_UP_TO
 from shapecov.model import storage
-from shapecov.model.calibration import Calibration
-from shapecov.model.completion import Completer
-from shapecov.model.contour import complete_contours
-from shapecov.model.estimate import DENSE_UP_TO, Estimate, Estimator
-from shapecov.model.incoming import Reception, as_noise, over_specimens, whole_specimens
+from shapecov.model.inputs import InputMatcher, as_noise, over_specimens, whole_specimens
 from shapecov.model.modes import Modes, find_modes
-from shapecov.model.sample import Sample
-from shapecov.model.selection import Selection
 from shapecov.priors.template import Template
 from shapecov.shapes.curves import Curve
 from shapecov.shapes.layout import DIMS, coordinates_of
 from shapecov.shapes.traces import Traces
 from shapecov.stats.checks import finite_array, generator, whole_number
+from shapecov.training.sample import Sample
+from shapecov.tuning.selection import Selection
 
 _MODES_BY_DEFAULT = 10
 _MODES_SAMPLED = 50
@@ -82,6 +83,26 @@ class Model:
     def aligned(self) -> xr.DataArray:
         """The training shapes in the aligned frame. What they lacked is NaN."""
         return self._label(np.where(self._sample.missing[..., None], np.nan, self._sample.aligned), *DIMS)
+
+    @property
+    def residuals(self) -> xr.DataArray:
+        """The aligned training shapes less the mean. What they lacked is estimated."""
+        return self._label(self._sample.aligned - self._sample.mean, *DIMS)
+
+    @property
+    def dimension(self) -> int:
+        """In how many ways an aligned shape can vary, which is the number of modes."""
+        return self._sample.frame.dimension
+
+    @property
+    def alignment(self) -> dict[str, str | bool]:
+        """The arguments ``align``, ``scale`` and ``reflect`` that it was fitted with."""
+        frame = self._sample.frame
+        return {
+            "align": "endpoint" if frame.ends else "procrustes",
+            "scale": frame.scale,
+            "reflect": self._reflect,
+        }
 
     @property
     def curves(self) -> tuple[Curve, ...]:
@@ -149,7 +170,7 @@ class Model:
         xarray.DataArray, dims (specimen, mode)
         """
         shapes, directions = whole_specimens(shapes), self._find_modes(modes).directions
-        project = partial(self._receive(shapes).project, directions=directions)
+        project = partial(self._matcher(shapes).project, directions=directions)
         (scores,) = over_specimens(project, shapes, [], [{"mode": len(directions)}])
         return xr.DataArray(
             scores, coordinates_of(shapes, "specimen") | {"mode": np.arange(len(directions))}, name="score"
@@ -248,7 +269,7 @@ class Model:
             a training shape; and, if asked for, ``draws`` (draw, specimen, landmark, axis).
         """
         shapes, draws = whole_specimens(shapes), whole_number(draws, "draws", 0)
-        reception, (n, k, d) = self._receive(shapes), shapes.shape
+        matcher, (n, k, d) = self._matcher(shapes), shapes.shape
         if shapes.chunks is None:
             require_memory(
                 16.0 * draws * n * k * d, f"Making {draws:,} draws of each shape", "Ask for fewer."
@@ -257,7 +278,7 @@ class Model:
         layouts = [{"landmark": k, "axis": d}, {"landmark": k, "axis": d, "axis2": d}, {}]
         layouts += [{"draw": draws, "landmark": k, "axis": d}] * bool(draws)
         position, covariance, misfit, *drawn = over_specimens(
-            partial(reception.complete, draws=draws), shapes, [as_noise(noise, shapes), seeds], layouts
+            partial(matcher.complete, draws=draws), shapes, [as_noise(noise, shapes), seeds], layouts
         )
         variables = {
             "position": position,
@@ -348,12 +369,12 @@ class Model:
         with threads_for(p):
             _ = self._estimator.psi
             if p <= DENSE_UP_TO:
-                _ = self._estimate.precision, [fold.pulled for fold in self._calibration.folds]
+                _ = self._estimate.precision, [fold.gradients for fold in self._calibration.folds]
 
-    def _receive(self, shapes: xr.DataArray) -> Reception:
+    def _matcher(self, shapes: xr.DataArray) -> InputMatcher:
         with threads_for(self._sample.mean.size):
             completer = Completer(self._sample.frame, self._sample.mean, self._estimate.precision)
-        return Reception.of(shapes, self._labels, completer, self._calibration, self._reflect)
+        return InputMatcher.of(shapes, self._labels, completer, self._calibration, self._reflect)
 
     def _find_modes(self, count: int | None) -> Modes:
         most = self._sample.frame.dimension
@@ -364,7 +385,9 @@ class Model:
         batch = min(-(-count // _MODES_BY_DEFAULT) * _MODES_BY_DEFAULT, most)
         if batch not in self._modes:
             with threads_for(0 if self._estimator.is_sparse else self._sample.mean.size):
-                self._modes[batch] = find_modes(self._estimate, self._sample, self._calibration.folds, batch)
+                self._modes[batch] = find_modes(
+                    self._estimate, self._estimator.psi, self._sample, self._calibration.folds, batch
+                )
         return self._modes[batch].first(count)
 
     def _label(self, values: Floats, *dims: str) -> xr.DataArray:

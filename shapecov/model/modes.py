@@ -8,9 +8,10 @@ from scipy.sparse.linalg import LinearOperator, eigsh
 
 from shapecov._memory import require_memory
 from shapecov._typing import Floats
-from shapecov.model.calibration import Fold
-from shapecov.model.estimate import Estimate
-from shapecov.model.sample import Sample
+from shapecov.covariance.estimate import Estimate
+from shapecov.covariance.psi import Psi
+from shapecov.training.folds import Fold
+from shapecov.training.sample import Sample
 
 _WRITTEN_OUT_UP_TO = 400
 # A fold may mix the last modes with the next, so it finds this many more.
@@ -35,7 +36,7 @@ class Modes:
         return Modes(directions, eigenvalues, spreads, self.total_variance)
 
 
-def find_modes(estimate: Estimate, sample: Sample, folds: Sequence[Fold], count: int) -> Modes:
+def find_modes(estimate: Estimate, psi: Psi, sample: Sample, folds: Sequence[Fold], count: int) -> Modes:
     """The first `count` modes."""
     p, sought = sample.mean.size, min(count + _SPARE, sample.frame.dimension)
     written_out = p <= _WRITTEN_OUT_UP_TO or 3 * sought > p
@@ -50,7 +51,7 @@ def find_modes(estimate: Estimate, sample: Sample, folds: Sequence[Fold], count:
         extra = sample.residuals if len(sample.residuals) <= _RESIDUALS_AT_MOST else np.empty((0, p))
         basis = np.asarray(np.linalg.qr(np.concatenate([directions, extra]).T)[0].T, dtype=float)
     within = sample.frame.remove_pose_adjoint(basis)
-    prior = within @ estimate.estimator.psi.apply(within).T
+    prior = within @ psi.apply(within).T
     leading, squares = basis @ directions[:count].T, []
     for fold in folds:
         # A held-out shape is scored on the fold's own modes, which it did not attract. They may come in

@@ -22,14 +22,14 @@ from shapecov._errors import ShapecovError
 from shapecov._files import PathLike, atomic_write, user_path
 from shapecov._typing import Floats
 from shapecov.io import source_files
-from shapecov.model.sample import Sample
-from shapecov.model.selection import Selection
 from shapecov.priors.base import Part, add_up
 from shapecov.priors.template import Template
 from shapecov.shapes.frame import Frame
 from shapecov.shapes.layout import get_curves
 from shapecov.shapes.symmetry import Mirror
-from shapecov.stats.predictive import Predictive
+from shapecov.stats.predictive.densities import Predictive
+from shapecov.training.sample import Sample
+from shapecov.tuning.selection import Selection
 
 FORMAT_VERSION = 1
 _ATTRIBUTE = "shapecov"

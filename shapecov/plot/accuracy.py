@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from shapecov._errors import ShapecovError
-from shapecov.model.evaluation import Evaluation
+from shapecov.analysis.evaluation import Evaluation
 from shapecov.plot.canvas import Panels, dress, legend, panels, returned, title
 from shapecov.plot.facts import PATTERN_TITLES
 from shapecov.plot.style import BLUE, GREY, INK

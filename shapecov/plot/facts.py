@@ -9,7 +9,7 @@ import xarray as xr
 from shapecov._errors import ShapecovError
 from shapecov._typing import Bools, Floats
 from shapecov.model.model import Model
-from shapecov.shapes.layout import get_ids
+from shapecov.shapes.layout import flatten, get_ids
 from shapecov.stats.checks import whole_number
 
 PATTERN_TITLES = {"gap": "One gap", "scatter": "Scattered losses"}
@@ -24,15 +24,10 @@ def require_model(model: object) -> Model:
     return model
 
 
-def mode_count(model: Model) -> int:
-    """How many modes a model has."""
-    return model._sample.frame.dimension
-
-
 def mode_numbers(model: Model, modes: int | Iterable[int] | None, default: int) -> list[int]:
     """The modes that a count, a list or the `default` count stands for."""
     if not isinstance(modes, Iterable):
-        modes = range(min(default, mode_count(model)) if modes is None else whole_number(modes, "modes"))
+        modes = range(min(default, model.dimension) if modes is None else whole_number(modes, "modes"))
     if not (numbers := [whole_number(mode, "A mode", 0) for mode in modes]):
         raise ShapecovError("There are no modes to draw. Name some, counted from 0.")
     return numbers
@@ -45,7 +40,7 @@ def describe_share(share: float) -> str:
 
 def residuals(model: Model) -> Floats:
     """The aligned training shapes less their mean, as rows (n, p), with what they lacked filled in."""
-    return model._sample.residuals
+    return flatten(model.residuals.values)
 
 
 def known_landmarks(done: xr.Dataset) -> Bools:

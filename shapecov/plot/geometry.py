@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from shapecov._typing import Bools, Floats, Ints
-from shapecov.model.calibration import region_bound
+from shapecov.completion.calibration import region_bound
 from shapecov.shapes.curves import Curve, curve_edges
 from shapecov.shapes.layout import AXES
 

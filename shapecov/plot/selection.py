@@ -13,7 +13,7 @@ from shapecov.model.model import Model
 from shapecov.plot.canvas import Panels, dress, key, legend, panels, returned, title
 from shapecov.plot.facts import require_model
 from shapecov.plot.style import BLUE, INK, ORANGE
-from shapecov.stats.diagnostics import pareto_limit
+from shapecov.stats.predictive.diagnostics import pareto_limit
 
 _TITLES = {
     "score": "Log predictive density, less the best",

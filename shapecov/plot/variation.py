@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from shapecov._errors import ShapecovError, listing
 from shapecov.model.model import Model
 from shapecov.plot.canvas import PLAIN, dress, legend, panels
-from shapecov.plot.facts import describe_share, mode_count, mode_numbers, require_model, residuals
+from shapecov.plot.facts import describe_share, mode_numbers, require_model, residuals
 from shapecov.plot.style import BLUE, FAINT, GREY, MARKERS, ORANGE, PALETTE
 
 # Whole numbers with no more distinct values than this are codes of groups, not measurements.
@@ -35,7 +35,7 @@ def spectrum(model: Model, count: int | None = None, *, ax: Axes | None = None) 
     Axes
     """
     rows = residuals(require_model(model))
-    found = model.modes(min(30, mode_count(model)) if count is None else count)
+    found = model.modes(min(30, model.dimension) if count is None else count)
     numbers = found["mode"].values + 1
     singular = np.linalg.svd(rows, compute_uv=False)[: len(numbers)]
     sample = singular[singular > 1e-7 * singular[0]] ** 2 / (len(rows) - 1)

@@ -5,10 +5,10 @@ from dataclasses import KW_ONLY, dataclass, replace
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.linalg import splu
 
 from shapecov._errors import ShapecovError
 from shapecov._typing import Floats, Ints
-from shapecov.priors.banded import BandedCholesky
 from shapecov.priors.base import Part
 from shapecov.priors.template import Template
 
@@ -77,7 +77,7 @@ class BlockAR1(Part):
 
     def _matrix(self, template: Template, landmarks: Ints) -> Floats:
         picks = (landmarks[:, None] == template.landmarks).astype(float)
-        kernel = BandedCholesky(self._precision(template)).solve(picks)[:, landmarks]
+        kernel = splu(self._precision(template).tocsc()).solve(picks.T)[landmarks]
         return np.asarray(np.kron(kernel, self._axes(template.mean.shape[1])), dtype=float)
 
     def _axes(self, d: int) -> Floats:

@@ -43,7 +43,7 @@ class SpatialKernel(Part):
     Parameters
     ----------
     length : float, optional
-        Its reach, in RMS radii of the mean shape. By default several lengths are blended.
+        Its length scale, in RMS radii of the mean shape. By default several lengths are blended.
     alpha : float, optional
         Its weight in psi.
     side : {"own", "both"}
@@ -76,7 +76,7 @@ class CurveKernel(Part):
     Parameters
     ----------
     length : float, optional
-        Its reach, in steps from landmark to landmark. By default several lengths are blended.
+        Its length scale, in steps from landmark to landmark. By default several lengths are blended.
     alpha : float, optional
         Its weight in psi.
     smoothness : {0.5, 1.5, inf}

@@ -21,7 +21,7 @@ class Localisation(Part):
     Parameters
     ----------
     length : float, optional
-        Its reach, in RMS radii of the mean shape. 0 keeps only each landmark's own covariance, and
+        Its length scale, in RMS radii of the mean shape. 0 keeps only each landmark's own covariance, and
         ``inf`` keeps everything. By default several lengths are blended, with those two among them.
     alpha : float, optional
         Its weight among the localisations.

@@ -13,13 +13,13 @@ import shapecov
 from shapecov._errors import listing
 from shapecov._files import PathLike, atomic_write, check_target
 from shapecov._words import plural
+from shapecov.analysis.evaluation import Evaluation
 from shapecov.io.writing import source_files
-from shapecov.model.evaluation import Evaluation
 from shapecov.plot import style
 from shapecov.plot.facts import PATTERN_TITLES, count_synthetic, describe_share, known_landmarks
 from shapecov.report import charts, wording
-from shapecov.report.analysis import Analysis, analyse
 from shapecov.report.pictures import REACH, START, Artist, Sketch
+from shapecov.report.results import Analysis, analyse
 from shapecov.report.sketch import WIDTH
 from shapecov.shapes.layout import as_shapes, get_ids
 

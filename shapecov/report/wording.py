@@ -13,11 +13,11 @@ from shapecov._errors import listing
 from shapecov._files import PathLike
 from shapecov._typing import Bools
 from shapecov._words import plural, runs
-from shapecov.model.evaluation import Evaluation
+from shapecov.analysis.evaluation import Evaluation
 from shapecov.model.model import Model
 from shapecov.plot.facts import count_synthetic, known_landmarks
 from shapecov.priors import BlockAR1, CustomPsi, Localisation
-from shapecov.report.analysis import HIDDEN, Analysis
+from shapecov.report.results import HIDDEN, Analysis
 
 _WORD_START = r"""(?<![^\s("'])"""
 _ANY_FOLDER = r"(?:[A-Za-z]:|~|\.{1,2})?(?:[/\\][^\s/\\]+)+[/\\]"
@@ -73,13 +73,12 @@ def _data(analysis: Analysis) -> Iterator[str]:
     specimens += f" ({synthetic} of them synthetic)" * (0 < synthetic < n)
     landmarks = f"{k} landmarks in {d}D" + f" ({plural(len(model.curves), 'curve')})" * bool(model.curves)
     yield f"We analysed {specimens}, each with {landmarks}, in shapecov {shapecov.__version__}."
-    frame = model._sample.frame
-    if frame.ends:
+    if model.alignment["align"] == "endpoint":
         yield "Shapes were aligned by the end points of their first open curve."
     else:
-        size = "removing" if frame.scale else "keeping"
+        size = "removing" if model.alignment["scale"] else "keeping"
         yield f"Shapes were aligned by generalised Procrustes analysis, {size} size; no landmark was slid."
-    if model._reflect:
+    if model.alignment["reflect"]:
         yield "Any mirrored specimens were reflected first."
 
 

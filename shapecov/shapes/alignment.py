@@ -4,8 +4,8 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from shapecov._errors import ShapecovError
-from shapecov.shapes.frame import check_poses, find_ends, procrustes_mean
+from shapecov._errors import ShapecovError, warn
+from shapecov.shapes.frame import check_poses, find_ends, procrustes_frame
 from shapecov.shapes.layout import AXES, DIMS, as_shapes, extend_coordinates, get_curves, get_ids
 from shapecov.shapes.pose import Pose, pin_ends, superimpose
 
@@ -50,7 +50,10 @@ def align(
         pose = pin_ends(values, ends)
     else:
         if reference is None:
-            target = procrustes_mean(values, scale=scale, reflect=reflect)
+            frame = procrustes_frame(values, scale=scale, reflect=reflect)
+            target = frame.reference
+            for doubt in frame.doubts:
+                warn(doubt)
         else:
             target = np.asarray(reference, dtype=float)
             if target.shape != values.shape[1:] or not np.isfinite(target).all() or not target.std(0).any():

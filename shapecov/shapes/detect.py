@@ -1,6 +1,5 @@
 """Guessing curves from the order and the mean positions of landmarks."""
 
-import warnings
 from collections.abc import Iterator
 
 import numpy as np
@@ -8,7 +7,7 @@ import numpy as np
 from shapecov._errors import ShapecovError
 from shapecov._typing import Bools, Floats
 from shapecov.shapes.curves import Curve
-from shapecov.shapes.frame import procrustes_mean
+from shapecov.shapes.frame import procrustes_frame
 from shapecov.shapes.pose import whole_landmarks
 
 _SAMPLE = 50  # specimens that suffice for a mean
@@ -77,9 +76,9 @@ def _mean_shape(values: Floats) -> Floats:
     extent = np.fmax.reduce(sample, axis=1) - np.fmin.reduce(sample, axis=1)
     usable = (extent.max(axis=1) > 1e-12) & (whole[chosen].sum(axis=1) > values.shape[2])
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # A rough mean will do, and doubts belong to the analysis.
-            mean[seen] = procrustes_mean(sample[usable], reflect=True) if usable.sum() > 1 else sample[0]
+        mean[seen] = (
+            procrustes_frame(sample[usable], reflect=True).reference if usable.sum() > 1 else sample[0]
+        )
     except (ShapecovError, np.linalg.LinAlgError):  # Shapes that cannot be aligned can still be read.
         mean[seen] = sample[0]
     return mean

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from shapecov._errors import ShapecovError, culprits, listing, warn
+from shapecov._errors import ShapecovError, culprits, listing
 from shapecov._typing import Bools, Floats
 from shapecov.shapes.curves import Curve
 from shapecov.shapes.layout import flatten, unflatten
@@ -24,6 +24,7 @@ from shapecov.shapes.pose import (
 METHODS = ("procrustes", "endpoint")
 _ROUNDS = 500
 _CONVERGED = 1e-11
+_UNSETTLED = "Procrustes alignment did not settle. Check that landmarks correspond between specimens."
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,7 @@ class Frame:
     reference: Floats  # (k, d)
     scale: bool = True
     ends: tuple[int, int] | None = None  # the pinned landmarks; None means Procrustes
+    doubts: tuple[str, ...] = ()
 
     def pose(self, values: Floats) -> Pose:
         """The poses that align complete shapes (n, k, d)."""
@@ -90,13 +92,13 @@ def learn_frame(values: Floats, *, scale: bool, ends: tuple[int, int] | None) ->
     """Find the frame of shapes (n, k, d) that passed `check_poses`."""
     if ends:
         return Frame(np.nanmean(pin_ends(values, ends).apply(values), axis=0), True, ends)
-    return Frame(procrustes_mean(values, scale=scale), scale)
+    return procrustes_frame(values, scale=scale)
 
 
-def procrustes_mean(values: Floats, *, scale: bool = True, reflect: bool = False) -> Floats:
-    """The generalised Procrustes mean (k, d) of shapes (n, k, d) in which landmarks may be missing.
+def procrustes_frame(values: Floats, *, scale: bool = True, reflect: bool = False) -> Frame:
+    """The frame of the generalised Procrustes mean of shapes (n, k, d) in which landmarks may be missing.
 
-    It is centred, has unit centroid size if `scale`, and is turned to lie as the shapes do on average.
+    The mean is centred, has unit centroid size if `scale`, and is turned to lie as the shapes do on average.
     """
     seen = whole_landmarks(values)
     (n, k, d), complete = values.shape, seen.all()
@@ -116,13 +118,11 @@ def procrustes_mean(values: Floats, *, scale: bool = True, reflect: bool = False
         previous, mean = mean, _normalise(total / counts, scale)
         if np.linalg.norm(mean - previous) <= _CONVERGED * np.linalg.norm(mean):
             break
-    else:
-        if np.linalg.norm(mean - previous) > 1e-5 * np.linalg.norm(mean):
-            warn("Procrustes alignment did not settle. Check that landmarks correspond between specimens.")
+    settled = np.linalg.norm(mean - previous) <= 1e-5 * np.linalg.norm(mean)
     cross = mean.T @ np.nansum(unit, axis=0)
-    if np.linalg.norm(cross) < 1e-6 * np.linalg.norm(mean):  # their orientations cancel out
-        return mean
-    return np.asarray(mean @ nearest_rotation(cross[None])[0])
+    if np.linalg.norm(cross) >= 1e-6 * np.linalg.norm(mean):  # unless their orientations cancel out
+        mean = mean @ nearest_rotation(cross[None])[0]
+    return Frame(mean, scale, doubts=() if settled else (_UNSETTLED,))
 
 
 def find_ends(method: str, curves: Sequence[Curve], k: int, d: int, scale: bool) -> tuple[int, int] | None:

@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 
 from shapecov._errors import ShapecovError
 from shapecov._typing import Bools, Floats, Ints
-from shapecov.shapes.frame import procrustes_mean
+from shapecov.shapes.frame import procrustes_frame
 from shapecov.shapes.layout import flatten, unflatten
 from shapecov.shapes.pose import rms_radius, shared_moments, whole_landmarks
 
@@ -87,7 +87,7 @@ def find_mirrored(values: Floats) -> Bools:
     plain, best, _ = _distances(values, fullest)
     if not (plain > best).any():
         return np.zeros(len(values), dtype=bool)
-    mean = procrustes_mean(values, reflect=True)
+    mean = procrustes_frame(values, reflect=True).reference
     plain, best, _ = _distances(values, mean)
     if (plain > best).mean() > 0.5:
         mean = flip(mean)

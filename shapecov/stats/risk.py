@@ -6,8 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from shapecov._errors import ShapecovError
-from shapecov._progress import track
+from shapecov._progress import progress
 from shapecov._typing import Floats, Seed
+from shapecov.stats.batching import batches
 from shapecov.stats.checks import (
     finite_array,
     generator,
@@ -17,7 +18,6 @@ from shapecov.stats.checks import (
     whole_number,
 )
 from shapecov.stats.map import regularise
-from shapecov.stats.spectrum import batches
 
 _QUANTILE = 0.99
 
@@ -153,7 +153,7 @@ def _simulate_spectra(
     """Return the MLE's eigenvalues, the true variance along each eigenvector, and the null's largest one."""
     p, spread = len(values), np.sqrt(values)
     sample, along, null_largest = np.empty((count, p)), np.empty((count, p)), np.empty(count)
-    for part in track(list(batches(count, p * max(n, p))), "Simulating samples"):
+    for part in progress(list(batches(count, p * max(n, p))), "Simulating samples"):
         contrasts = rng.standard_normal((len(sample[part]), n - 1, p))
         white = contrasts.mT @ contrasts / n
         null_largest[part] = np.linalg.eigvalsh(white)[:, -1]

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from shapecov._progress import track
+from shapecov._progress import progress
 from shapecov._threads import threads_for
 from shapecov._typing import Floats
 from shapecov.stats.bidiagonal import Response, full_response, response
@@ -182,7 +182,7 @@ def sample_factors(
     state = _Chains(target, chains, rng)
     draws = np.empty((length, chains, len(band.rows)))
     with threads_for(band.size):
-        for turn in track(range(-_WARM_UP, length), "Sampling the posterior"):
+        for turn in progress(range(-_WARM_UP, length), "Sampling the posterior"):
             for _ in range(thin):
                 acceptance = state.advance()
                 if turn < 0:

@@ -17,8 +17,8 @@ from shapecov import (
     ShapecovWarning,
     SpatialKernel,
 )
-from shapecov.model.blend import _TAIL_DEGREES, _derivatives
-from shapecov.model.trials import build_trials
+from shapecov.tuning.blend import _TAIL_DEGREES, _derivatives
+from shapecov.tuning.validation import validation_folds
 
 NOTCHES = shapecov.simulate(12, 14)
 
@@ -107,7 +107,9 @@ def test_tuning_follows_the_gradient_of_the_held_out_density(hide):
     shapes = NOTCHES.copy()
     shapes[:6], shapes[6:9] = hide(shapes[:6], [3, 4]), hide(shapes[6:9], [9])
     model = shapecov.fit(shapes, BlockAR1(0.9, 1e-3))
-    trial = build_trials([Nugget(), SpatialKernel(1.0), Localisation(0.5)], model._sample, model._template)[1]
+    trial = validation_folds(
+        [Nugget(), SpatialKernel(1.0), Localisation(0.5)], model._sample, model._template
+    )[1]
     assert trial.missing.any()
 
     def density(logs):

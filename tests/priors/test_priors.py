@@ -14,8 +14,9 @@ from shapecov import (
     ShapecovError,
     SpatialKernel,
 )
-from shapecov.priors.banded import BandedCholesky
-from shapecov.priors.psi import Localiser, build_psi, sum_kernels
+from shapecov.covariance.banded import BandedCholesky
+from shapecov.covariance.psi import build_psi
+from shapecov.covariance.terms import Localiser, sum_kernels
 from shapecov.priors.template import Template
 from shapecov.shapes.symmetry import Mirror
 
@@ -49,7 +50,10 @@ def test_block_ar1_has_the_papers_blocks_and_is_circular_on_closed_curves(rho):
     white = psi.whiten(np.eye(48))
     np.testing.assert_allclose(psi.apply(np.eye(48)), expected, atol=1e-12)
     np.testing.assert_allclose(white @ white.T, np.linalg.inv(expected), atol=1e-9)
-    np.testing.assert_allclose(psi.inverse.toarray(), np.linalg.inv(expected), atol=1e-9)
+    pose = np.eye(48)[:1]
+    np.testing.assert_allclose(
+        psi.precision(pose).apply(np.eye(48))[1:, 1:], np.linalg.inv(expected[1:, 1:]), atol=1e-9
+    )
     assert psi.log_det == pytest.approx(np.linalg.slogdet(expected)[1])
 
 

@@ -1,0 +1,242 @@
+"""Cross-validation of the whole pipeline on a user's own shapes."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from shapecov._errors import ShapecovError, collect_doubts, warn
+from shapecov._progress import progress
+from shapecov._threads import threads_for
+from shapecov._typing import Floats, Ints, Seed
+from shapecov.analysis.measures import (
+    METHODS,
+    MODE_MEASURES,
+    MODE_METHODS,
+    PATTERNS,
+    measure_completion,
+    measure_modes,
+)
+from shapecov.model.fitting import face_one_way, fit
+from shapecov.model.model import Model
+from shapecov.shapes.frame import check_poses
+from shapecov.shapes.layout import as_shapes, coordinates_of, get_groups, get_ids
+from shapecov.shapes.pose import rms_radius
+from shapecov.stats.checks import generator, real_number, whole_number
+from shapecov.training.dealing import deal
+
+_LEAST_TRAINING = 3
+_MODES_PRINTED = (1, 2, 3, 5, 10, 20, 50, 100)
+# Beyond this ratio of sizes, a mean in the data's units speaks of the largest specimens alone.
+_COMPARABLE_SIZES = 10
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Evaluation:
+    """How a model does on shapes that it never saw, beside the customary methods. Print it for tables.
+
+    Attributes
+    ----------
+    completion : xarray.Dataset
+        ``error`` (approach, pattern) is the RMS miss of the hidden landmarks in the data's units, averaged
+        over specimens, and ``relative_error`` is the same in percent of each specimen's RMS radius.
+        ``coverage`` (pattern) is the share of hidden landmarks inside shapecov's 95% regions. Each has
+        a standard error, as in ``error_se``, and a value for each specimen, as in ``specimen_error``.
+    modes : xarray.Dataset
+        ``compactness``, ``generalisation`` and ``specificity`` (approach, modes), in percent, for a model
+        of 1, 2, ... modes.
+    notes : tuple of str
+        What was done, in plain sentences.
+    warnings : tuple of str
+        The doubts that were issued.
+    """
+
+    completion: xr.Dataset
+    modes: xr.Dataset
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    def __repr__(self) -> str:
+        doubts = [f"Warning: {doubt}" for doubt in self.warnings]
+        return "\n".join([*self.notes, "", *self._completion_table(), "", *self._modes_table(), *doubts])
+
+    def _completion_table(self) -> list[str]:
+        def row(title: str, cells: list[str]) -> str:
+            return f"{title:22}" + "".join(f"{cell:>22}" for cell in cells)
+
+        def cells(name: str, table: xr.Dataset, form: str) -> list[str]:
+            pairs = zip(table[name].values, table[f"{name}_se"].values, strict=True)
+            return [f"{value:{form}} ({error:{form}})" for value, error in pairs]
+
+        lines = [row("Completion (standard error)", []), row("", list(PATTERNS))]
+        for name, title, form in [
+            ("error", "Error in the data's units", "#.3g"),
+            ("relative_error", "Error in percent of the RMS radius", ".2f"),
+        ]:
+            lines += [title]
+            lines += [row(f"  {by}", cells(name, self.completion.sel(approach=by), form)) for by in METHODS]
+        return [*lines, row("Inside 95% regions", cells("coverage", self.completion, ".1%"))]
+
+    def _modes_table(self) -> list[str]:
+        lines = [
+            "Modes: percent of the training variance, then distances in percent of the RMS radius",
+            " " * 5 + "".join(f"{name:>22}" for name in MODE_MEASURES),
+            "modes" + "".join(f"{method:>11}" for method in MODE_METHODS) * len(MODE_MEASURES),
+        ]
+        most = self.modes.sizes["modes"]
+        for count in [*(count for count in _MODES_PRINTED if count < most), most]:
+            values = self.modes.sel(modes=count).to_dataarray().values.ravel()
+            lines += [f"{count:5}" + "".join(f"{value:11.2f}" for value in values)]
+        return lines
+
+
+def evaluate(
+    shapes: xr.DataArray,
+    *,
+    folds: int = 5,
+    groups: str | ArrayLike | None = None,
+    seed: Seed = 0,
+    hide: float = 0.3,
+    repeats: int = 4,
+    modes: int = 20,
+    **fit_options: Any,
+) -> Evaluation:
+    """Measure completion and modes on held-out shapes. Each fold aligns and tunes afresh.
+
+    Parameters
+    ----------
+    shapes : xarray.DataArray, dims (specimen, landmark, axis)
+        Incomplete shapes take part, and are scored on the landmarks that they have.
+    folds : int
+        Every specimen is held out once. With fewer groups than folds, each group is a fold.
+    groups : str or array_like of shape (n,), optional
+        The subject of each specimen, or a coordinate that holds it. Folds keep a subject together.
+    seed : int or numpy.random.Generator
+        For the folds, the hidden landmarks and `fit`.
+    hide : float
+        The share of landmarks to hide: around a random one in a "gap", or anywhere in a "scatter".
+    repeats : int
+        How many losses of each pattern a specimen is completed from.
+    modes : int
+        The most modes to measure.
+    **fit_options
+        For `fit`, such as ``prior="ar1"``.
+
+    Returns
+    -------
+    Evaluation
+    """
+    shapes, rng = as_shapes(shapes).compute(), generator(seed)
+    (n, k, d), ids, subjects = shapes.shape, get_ids(shapes), get_groups(shapes, groups)
+    repeats, modes = whole_number(repeats, "repeats"), whole_number(modes, "modes")
+    fold_of, hidden = _deal(subjects, whole_number(folds, "folds", 2), rng), _count_hidden(hide, k, d)
+    check_poses(shapes.values, ids)
+    # The baselines know nothing of mirrored specimens, so every method gets them turned the same way.
+    values, facing = face_one_way(shapes.values, ids, reflect := fit_options.get("reflect", False))
+    if facing and not reflect:
+        warn(facing[0])
+    shapes = shapes.copy(data=values)
+
+    errors, coverage = np.empty((n, len(METHODS), len(PATTERNS))), np.empty((n, len(PATTERNS)))
+    measures: list[Floats] = []
+    doubts: list[str] = []
+    with collect_doubts(), threads_for(k * d):  # They would recur in every fold.
+        for fold in progress(range(fold_of.max() + 1), "Evaluating"):
+            held = fold_of == fold
+            model = _fit_fold(shapes[~held], subjects[~held], seed=seed, **fit_options)
+            errors[held], coverage[held] = measure_completion(model, values[held], hidden, repeats, rng)
+            measures.append(
+                measure_modes(model, values[held], min(modes, model._sample.frame.dimension), rng)
+            )
+            doubts += model.selection.warnings[:1]
+
+    sizes = np.bincount(fold_of)
+    notes = [
+        f"Held out {n} specimens in {len(sizes)} folds, aligning and tuning on the rest.",
+        f"Hid {hidden} of {k} landmarks at a time, as one gap or scattered.",
+        *facing,
+        *_remarks(values, coverage),
+    ]
+    voiced = [
+        f"The selection was in doubt in {len(doubts)} of {len(sizes)} folds. In one: {d}" for d in doubts
+    ]
+    for doubt in voiced[:1]:
+        warn(doubt)
+    completion = _label_completion(shapes, errors, coverage, subjects).assign_coords(
+        fold=("specimen", fold_of)
+    )
+    return Evaluation(completion, _label_modes(measures, sizes), tuple(notes), tuple(voiced[:1]))
+
+
+def _deal(subjects: Ints, folds: int, rng: np.random.Generator) -> Ints:
+    """Each specimen's fold, with the subjects taken in a random order."""
+    fold_of = deal(np.argsort(rng.permutation(subjects.max() + 1))[subjects], folds)
+    if (left := len(subjects) - np.bincount(fold_of).max()) < _LEAST_TRAINING:
+        raise ShapecovError(
+            f"Too few specimens to evaluate: holding out the largest fold leaves {left} to train on, and a "
+            f"fit takes {_LEAST_TRAINING}. Give more specimens, finer groups or more folds."
+        )
+    return fold_of
+
+
+def _count_hidden(share: float, k: int, d: int) -> int:
+    if not 0 < real_number(share, "hide") < 1:
+        raise ShapecovError(f"hide is a share of the landmarks, between 0 and 1, but got {share!r}.")
+    if k <= d:
+        raise ShapecovError(f"The pose takes {d} landmarks, which leaves none of {k} to hide. Digitise more.")
+    return min(max(round(share * k), 1), k - d)
+
+
+def _fit_fold(training: xr.DataArray, subjects: Ints, **options: Any) -> Model:
+    unseen = training.isnull().any("axis").all("specimen").values
+    if unseen.any():
+        raise ShapecovError(
+            f"Landmark {unseen.argmax() + 1} (counted from 1) is in too few specimens to be learnt in every "
+            "fold. Drop it, or add specimens that have it."
+        )
+    return fit(training, groups=subjects if np.ptp(subjects) else None, **options)
+
+
+def _remarks(values: Floats, coverage: Floats) -> list[str]:
+    radii, untested = rms_radius(values), np.isnan(coverage)
+    if untested.all(axis=0).any():
+        raise ShapecovError("No specimen can spare that many landmarks. Lower the share in hide= (--hide).")
+    remarks = []
+    if untested.any():
+        remarks += [f"Specimens too incomplete to spare them, and left out: {untested.any(axis=1).sum()}."]
+    if (ratio := radii.max() / radii.min()) > _COMPARABLE_SIZES:
+        remarks += [f"Sizes differ {ratio:,.0f}-fold, so trust the errors in percent over those in units."]
+    return remarks
+
+
+def _label_completion(shapes: xr.DataArray, errors: Floats, coverage: Floats, subjects: Ints) -> xr.Dataset:
+    dims = ("specimen", "approach", "pattern")
+    relative = 100 * errors / rms_radius(shapes.values)[:, None, None]
+    table = xr.Dataset(coords={"approach": list(METHODS), "pattern": list(PATTERNS)})
+    table = table.assign_coords(coordinates_of(shapes, "specimen"))
+    for name, values in {"error": errors, "relative_error": relative, "coverage": coverage}.items():
+        own = dims if values.ndim == 3 else dims[::2]
+        table[name] = own[1:], np.nanmean(values, axis=0)
+        table[f"{name}_se"] = own[1:], _standard_error(values, subjects)
+        table[f"specimen_{name}"] = own, values
+    return table
+
+
+def _standard_error(values: Floats, subjects: Ints) -> Floats:
+    """Of the mean over specimens (n, ...), of which those in one group need not be independent."""
+    count = subjects.max() + 1
+    totals = np.zeros((count, *values.shape[1:]))
+    np.add.at(totals, subjects, np.nan_to_num(values - np.nanmean(values, axis=0)))
+    return np.asarray(
+        np.sqrt((totals**2).sum(axis=0) * count / (count - 1)) / np.isfinite(values).sum(axis=0)
+    )
+
+
+def _label_modes(measures: list[Floats], sizes: Ints) -> xr.Dataset:
+    means = np.average(measures, axis=0, weights=sizes)
+    return xr.Dataset(
+        {name: (("approach", "modes"), mean) for name, mean in zip(MODE_MEASURES, means, strict=True)},
+        {"approach": list(MODE_METHODS), "modes": np.arange(means.shape[2]) + 1},
+    )

@@ -1,0 +1,1 @@
+"""Predicting what a shape lacks, with calibrated uncertainty."""

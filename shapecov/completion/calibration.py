@@ -1,0 +1,106 @@
+"""The scale of uncertainty that held-out training shapes support."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+from scipy.special import chdtri
+
+from shapecov._typing import Bools, Floats
+from shapecov.covariance.estimate import Estimator
+from shapecov.covariance.precision import mahalanobis
+from shapecov.shapes.geometry import fixes_pose
+from shapecov.shapes.layout import coordinate_index, unflatten
+from shapecov.training.folds import Fold, make_folds
+from shapecov.training.sample import Sample, by_pattern
+
+LEVEL = 0.95
+_PATTERNS_REMEMBERED = 4096
+# The h hidden landmarks of one shape are correlated, and count as about h to this power. Found by trial.
+_INDEPENDENCE = 0.8
+
+
+@dataclass(frozen=True)
+class Scale:
+    """What turns the model's covariance for one pattern of losses into a calibrated one."""
+
+    factor: float
+    usual_misfit: float  # the median `mean_square` of held-out shapes
+
+    def of(self, misfits: Floats) -> Floats:
+        """The multiplier for shapes that misfit so many times as much as usual.
+
+        It widens and never narrows, as a shape that the model was trained on fits deceptively well.
+        """
+        return self.factor * np.maximum(misfits, 1)
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """Hides a pattern in held-out training shapes, to see how far their completions really miss."""
+
+    sample: Sample
+    estimator: Estimator
+    _known: dict[bytes, Scale] = field(default_factory=dict, repr=False, compare=False)
+
+    @cached_property
+    def folds(self) -> list[Fold]:
+        """The folds that calibrate regions and measure the spread of modes."""
+        return make_folds(self.sample, self.estimator, everyone=False)
+
+    def scale(self, hidden: Bools) -> Scale:
+        """The scale for a pattern (k,) of hidden landmarks."""
+        key = np.packbits(hidden).tobytes()
+        scale = self._known.get(key) or self._measure(hidden)
+        if len(self._known) < _PATTERNS_REMEMBERED:
+            self._known[key] = scale
+        return scale
+
+    def _measure(self, hidden: Bools) -> Scale:
+        misfits, distances = self._replay(hidden)
+        if not len(misfits):  # No training shape can spare these landmarks.
+            return self.scale(np.zeros_like(hidden))
+        usual = max(float(np.median(misfits)), np.finfo(float).eps)
+        relative = (distances / Scale(1, usual).of(misfits / usual)[:, None]).ravel()
+        relative = relative[~np.isnan(relative)]
+        if not relative.size or not relative.any():
+            return Scale(usual, usual)
+        # A quantile of few values covers less than its level.
+        independent = (np.isfinite(distances).sum(axis=1) ** _INDEPENDENCE).sum()
+        level = min(LEVEL * (independent + 1) / independent, 1)
+        covered = level * independent / (independent + 1)
+        return Scale(
+            float(np.quantile(relative, level) / chdtri(self.sample.mean.shape[1], 1 - covered)), usual
+        )
+
+    def _replay(self, hidden: Bools) -> tuple[Floats, Floats]:
+        """For held-out shapes: the misfit (m,) of the rest, and the squared misses (m, k) where known."""
+        sample, d = self.sample, self.sample.mean.shape[1]
+        misfits, distances = [np.empty(0)], [np.empty((0, len(hidden)))]
+        for fold in self.folds:
+            for missing, members in by_pattern(sample.missing[fold.members]):
+                lost = np.flatnonzero(hidden | missing)
+                if missing.any() and not fixes_pose(np.delete(sample.mean, lost, axis=0)):
+                    continue
+                squares = (fold.gradients[members] * fold.residuals[members]).sum(axis=1)
+                distance = np.full((len(members), len(hidden)), np.nan)
+                if lost.size:
+                    conditional = fold.estimate.precision.hide(lost)
+                    gradients = fold.gradients[members][:, coordinate_index(lost, d)]
+                    misses = conditional.solve(gradients)
+                    squares -= (misses * gradients).sum(axis=1)
+                    distance[:, lost] = mahalanobis(unflatten(misses, d), conditional.blocks)
+                    distance[:, missing] = np.nan
+                misfits.append(mean_square(squares, sample.frame.dimension - d * len(lost)))
+                distances.append(distance)
+        return np.concatenate(misfits), np.concatenate(distances)
+
+
+def region_bound(d: int) -> float:
+    """The squared Mahalanobis distance at the edge of a landmark's region in d dimensions."""
+    return float(chdtri(d, 1 - LEVEL))
+
+
+def mean_square(squares: Floats, degrees: int) -> Floats:
+    """Squared Mahalanobis distances per degree of freedom. With none left, nothing misfits."""
+    return np.maximum(squares, 0) / degrees if degrees > 0 else np.zeros_like(squares)

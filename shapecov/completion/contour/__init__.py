@@ -1,0 +1,1 @@
+"""Placing a traced line on a curve of the model."""

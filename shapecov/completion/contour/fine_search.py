@@ -1,0 +1,184 @@
+"""The fine search: how likely each candidate placement of a fragment is, under the shape model.
+
+The probes are points of a Gaussian curve, seen in an unknown pose and at places that may slide. Linearised
+about the current fit, that is one generalised least-squares problem, whose marginal likelihood integrates
+over shape, slides and pose. All candidates take their Gauss-Newton steps together.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.linalg import lapack
+from scipy.special import logsumexp
+
+from shapecov._typing import Floats
+from shapecov.completion.contour.coarse_search import Batch, Candidates, Pins, find_candidates
+from shapecov.completion.contour.curve_model import CurveModel
+from shapecov.completion.contour.fragment import Fragment
+from shapecov.shapes.pose import Pose, nearest_rotation, pose_directions
+
+# How many candidates are kept after each step.
+_SURVIVORS = (64, 40, 40, 40, 40)
+# The standard deviation of the model's arc length between two probes, relative to that length.
+_STRETCH = 0.3
+# Fragments are scored as Student t, since some specimens are odder than others.
+_TAIL_DEGREES = 4.0
+# How far, as a share of the curve, pieces may overlap or run past its ends before that counts against them.
+_TRESPASS = 0.01
+_PROBES_PER_LANDMARK = 1.2
+
+
+@dataclass(frozen=True)
+class Fits(Batch):
+    """Fits of one fragment's n probes, from b candidates."""
+
+    places: Floats  # (b, n), on the track
+    points: Floats  # (b, n, d), in the model's frame
+    pull: Floats  # (b, s * d); times the track's covariance, it is the shape's residual
+    misfit: Floats  # (b,)
+    log_likelihood: Floats  # (b,), up to a constant
+
+
+@dataclass(frozen=True)
+class Search:
+    """The likeliest placements of a fragment, best first."""
+
+    track: CurveModel
+    fragment: Fragment
+    candidates: Candidates
+    fits: Fits
+
+    @property
+    def share(self) -> float:
+        """How much of the curve the best one covers."""
+        return float(np.abs(np.diff(self.fits.places[0, self.fragment.tips])).sum())
+
+    @property
+    def misfit(self) -> float:
+        """The best one's squared Mahalanobis distance per degree of freedom."""
+        return float(self.fits.misfit[0])
+
+    @property
+    def evidence(self) -> float:
+        """The log probability of the probes, up to a constant."""
+        return float(logsumexp(self.candidates.log_prior + self.fits.log_likelihood))
+
+
+def search_in_detail(track: CurveModel, fragment: Fragment, pins: Pins, reflect: bool) -> Search:
+    """Search with about as many probes as the fragment turns out to cover landmarks.
+
+    More would find the trace smoother than the model between landmarks, and stretch it over too many.
+    """
+    while True:
+        found = search(track, fragment, pins, reflect)
+        fewer = replace(fragment, detail=round(_PROBES_PER_LANDMARK * found.share * len(track.places)))
+        if len(fewer.owners) > 0.75 * len(fragment.owners):
+            return found
+        fragment = fewer
+
+
+def search(track: CurveModel, fragment: Fragment, pins: Pins, reflect: bool) -> Search:
+    """Find candidates, and fit the fragment's probes from each."""
+    candidates = find_candidates(track, fragment, pins, reflect)
+    places = candidates.ends @ fragment.blend.T
+    probes = fragment.probes * candidates.signs[:, None]
+    points = lay_on(probes, track.at(places), track.scaled).apply(probes)
+    blank = np.zeros(len(places))
+    fits = Fits(places, points, np.zeros((len(places), len(track.covariance))), blank, blank)
+    for survivors in _SURVIVORS:
+        fits = _step(track, fragment, candidates, fits)
+        best = np.argsort(-candidates.log_prior - fits.log_likelihood, kind="stable")[:survivors]
+        candidates, fits = candidates.take(best), fits.take(best)
+    return Search(track, fragment, candidates, fits)
+
+
+def lay_on(points: Floats, targets: Floats, scaled: bool) -> Pose:
+    """The least-squares poses that lay points (b, n, d) on targets (b, n, d), at their size if `scaled`."""
+    origin, target = points.mean(axis=1), targets.mean(axis=1)
+    points, targets = points - origin[:, None], targets - target[:, None]
+    ratio = np.linalg.norm(targets, axis=(1, 2)) / np.linalg.norm(points, axis=(1, 2))
+    return Pose(origin, nearest_rotation(points.mT @ targets), ratio**scaled, target)
+
+
+def _step(track: CurveModel, fragment: Fragment, candidates: Candidates, fits: Fits) -> Fits:
+    """Take one Gauss-Newton step in shape, slides and pose, and score the linearised model."""
+    b, n, d = fits.points.shape
+    mean, expected = track.mean[track.stations], candidates.ends @ fragment.blend.T
+    shapes = mean + (fits.pull @ track.covariance).reshape(b, -1, d)
+    weights, velocity = track.weights(fits.places), track.velocity(fits.places, shapes)
+    zoom = np.sqrt(fits.points.var(axis=1).sum(axis=1) / fragment.probes.var(axis=0).sum())
+
+    rates = _slide_rates(fragment, candidates)
+    ends = fragment.blend * candidates.slack[:, None]
+    slides = ends @ ends.mT + rates[..., None] * fragment.bridge
+    noise = track.resolution**2 + track.sag(fits.places) ** 2 + (zoom[:, None] * fragment.probe_errors) ** 2
+    residuals = fits.points - weights @ mean + velocity * (fits.places - expected)[..., None]
+    motions = pose_directions(weights @ shapes, track.scaled)
+    covariance = _probe_covariance(track, weights, velocity, slides, noise)
+    pulled, moves, squares, log_det = _regress(covariance, motions, residuals)
+    places = expected + np.einsum("bmn,bn->bm", slides, (velocity * pulled).sum(axis=2))
+    points = lay_on(fits.points, fits.points - moves, track.scaled).apply(fits.points)
+
+    # Where a probe lies along the trace, between its ends, was our choice and is no evidence.
+    inner = fragment.bridge.diagonal() > 0
+    idle = np.log((velocity**2).sum(axis=2) * rates + 1e-300)[:, inner].sum(axis=1)
+    size = n * d - inner.sum()
+    degrees = size - motions.shape[1]
+    # The Jacobian of the zoom keeps a fragment from seeming to fit better merely by being made small.
+    score = (size - d) * np.log(zoom) - (log_det - idle) / 2 - _trespass(track, fragment, candidates, places)
+    score -= (_TAIL_DEGREES + degrees) / 2 * np.log1p(squares / _TAIL_DEGREES)
+    return Fits(places, points, (weights.mT @ pulled).reshape(b, -1), squares / degrees, score)
+
+
+def _slide_rates(fragment: Fragment, candidates: Candidates) -> Floats:
+    """The variance (b, n) of the Brownian bridge by which each probe slides between its piece's ends."""
+    spans = np.abs(candidates.ends[:, 1::2] - candidates.ends[:, ::2])
+    step = spans.sum(axis=1, keepdims=True) / len(fragment.owners)
+    return np.asarray(_STRETCH**2 * step * spans[:, fragment.owners])
+
+
+def _trespass(track: CurveModel, fragment: Fragment, candidates: Candidates, places: Floats) -> Floats:
+    """A penalty (b,) for ends that have slid past one another, or off the curve."""
+    order = np.argsort(candidates.ends, axis=1, kind="stable")
+    ends = np.take_along_axis(places[:, fragment.tips.ravel()], order, axis=1)
+    first = ends[:, :1] if track.curve.closed else np.zeros((len(ends), 1))
+    overlaps = np.minimum(np.diff(ends, prepend=first, append=first + 1), 0)
+    return np.asarray(((overlaps / _TRESPASS) ** 2).sum(axis=1) / 2)
+
+
+def _probe_covariance(
+    track: CurveModel, weights: Floats, velocity: Floats, slides: Floats, noise: Floats
+) -> Floats:
+    """The covariance (b, d * n, d * n) of the probes, ordered axis by axis."""
+    b, n, d = velocity.shape
+    blocks = np.empty((b, d, n, d, n))
+    for i in range(d):
+        for j in range(i + 1):
+            shape = (weights.reshape(b * n, -1) @ track.covariance[i::d, j::d].copy()).reshape(b, n, -1)
+            block = shape @ weights.mT + velocity[:, :, None, i] * slides * velocity[:, None, :, j]
+            blocks[:, i, :, j], blocks[:, j, :, i] = block, block.mT
+    covariance = blocks.reshape(b, d * n, d * n)
+    diagonal = np.einsum("bii->bi", covariance)
+    # The relative part keeps a fit that has run wild positive definite.
+    diagonal += np.tile(noise, d) + 1e-11 * diagonal.max(axis=1, keepdims=True)
+    return covariance
+
+
+def _regress(covariance: Floats, motions: Floats, residuals: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+    """Regress residuals (b, n, d) on pose directions (b, g, n, d), by generalised least squares.
+
+    It gives the precision times what is left (b, n, d), the part explained (b, n, d), the sum of squares,
+    and the log determinant of the covariance with the pose integrated out.
+    """
+    b, g, n, d = motions.shape
+    factors = np.linalg.cholesky(covariance)
+    sides = np.concatenate([motions, residuals[:, None]], axis=1).mT.reshape(b, g + 1, d * n)
+    solved = np.array([lapack.dpotrs(f.T, side.T)[0] for f, side in zip(factors, sides, strict=True)])
+    products = sides[:, :g] @ solved
+    # A straight stretch in 3D has a turn that moves nothing, so turns and growth get a variance of 1.
+    information = products[..., :g] + np.diag(np.arange(g) >= d)
+    amounts = np.linalg.solve(information, products[..., g:])
+    pulled = (solved[..., g:] - solved[..., :g] @ amounts).reshape(b, d, n).mT
+    squares = np.maximum(np.einsum("bnd,bnd->b", pulled, residuals), 0)
+    log_det = 2 * np.log(np.einsum("bii->bi", factors)).sum(axis=1) + np.linalg.slogdet(information)[1]
+    return pulled, np.einsum("bg,bgnd->bnd", amounts[..., 0], motions), squares, log_det

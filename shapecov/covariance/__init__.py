@@ -1,0 +1,1 @@
+"""Psi, the estimate of the covariance, and its precision."""

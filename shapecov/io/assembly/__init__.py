@@ -1,0 +1,1 @@
+"""From the records of any format to one labelled set of shapes."""

@@ -1,0 +1,85 @@
+"""The binary formats: numpy's .npy and netCDF."""
+
+import io
+import math
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from shapecov._errors import ShapecovError
+from shapecov.io.assembly.dimensions import fold
+from shapecov.io.outgoing import Outgoing
+from shapecov.io.records import Record
+from shapecov.io.source import Source
+from shapecov.shapes.layout import DIMS, as_shapes
+
+
+def parse_npy(source: Source) -> list[Record]:
+    """Read an array (n, k, d), (k, d), (n, k * d) or, as R lays it out, (k, d, n)."""
+    file = io.BytesIO(source.data)
+    formats = np.lib.format
+    try:
+        first = formats.read_magic(file) == (1, 0)
+        shape, _, kind = (formats.read_array_header_1_0 if first else formats.read_array_header_2_0)(file)
+        if kind.kind not in "iuf" or not 0 < math.prod(shape) * kind.itemsize <= len(source.data):
+            raise ValueError(f"it declares {shape} values of type {kind}")
+        values = np.load(io.BytesIO(source.data), allow_pickle=False).astype(float)
+    except Exception as error:  # numpy lets the errors of Python's own parser through.
+        raise source.error(f"it is not a whole array of real numbers ({error}). Save it again.") from None
+    if values.ndim == 2:
+        values = values[None] if values.shape[1] in (2, 3) else fold(source, values)
+    elif values.ndim == 3 and values.shape[2] not in (2, 3) and values.shape[1] in (2, 3):
+        source.note("Took the array as (landmarks, axes, specimens), the layout of R.", doubt=True)
+        values = values.transpose(2, 0, 1)
+    if values.ndim != 3 or values.shape[2] not in (2, 3):
+        raise source.not_landmarks(f"its layout is {shape}", "Save (specimens, landmarks, 2 or 3 axes).")
+    return [Record(source.path, points=points) for points in values]
+
+
+def load_netcdf(source: Source) -> xr.DataArray:
+    """Read shapes, or the positions of a completion, with all their coordinates."""
+    classic = source.data.startswith(b"CDF")
+    try:
+        file = io.BytesIO(source.data)
+        dataset = xr.load_dataset(file, engine="scipy") if classic else xr.load_dataset(source.path)
+    except Exception:  # Each engine has errors of its own.
+        raise source.error(
+            "it is damaged, or not classic netCDF. Save it with to_netcdf(path, engine='scipy')."
+        ) from None
+    names = [name for name, variable in dataset.data_vars.items() if set(variable.dims) == set(DIMS)]
+    if "position" not in names and (len(names) != 1 or len(dataset.data_vars) > 1):
+        raise source.not_landmarks(
+            f"no variable 'position' has the dims {DIMS}", "A saved model opens with shapecov.load (--model)."
+        )
+    shapes = dataset["position" if "position" in names else names[0]]
+    texts = {
+        name: (c.dims, c.values.astype(str)) for name, c in shapes.coords.items() if c.dtype.kind in "OST"
+    }
+    try:
+        shapes = as_shapes(shapes.assign_coords(texts))
+    except (ShapecovError, ValueError) as error:
+        raise source.error(str(error)) from None
+    return shapes.assign_attrs(dataset.attrs | shapes.attrs).rename("position")
+
+
+def save_netcdf(shapes: Outgoing, path: Path) -> None:
+    """Write everything, including a completion's covariances."""
+    try:
+        shapes.dataset.drop_encoding().to_netcdf(path, engine="scipy")
+    except (TypeError, ValueError) as error:
+        raise ShapecovError(f"Cannot write netCDF: {error} Drop that coordinate or attribute.") from None
+
+
+def parse_netcdf(source: Source) -> list[Record]:
+    """Read shapes as records, so that they can join those of other files."""
+    shapes = Outgoing(load_netcdf(source))
+    records = []
+    for i, name in enumerate(shapes.ids):
+        record = Record(source.path, None, name, shapes.values[i].copy(), shapes.names)
+        record.fields = shapes.fields(i) | shapes.layout() | {"missing": "none"}
+        if "curve" not in shapes.shapes.coords:
+            del record.fields["curves"]
+        record.fields["applied_scale"] = "" if math.isnan(shapes.scales[i]) else repr(float(shapes.scales[i]))
+        records.append(record)
+    return records

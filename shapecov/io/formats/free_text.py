@@ -1,0 +1,20 @@
+"""Facts that a format has no place for, kept in its free text as ``key=value; key=value``."""
+
+import re
+from collections.abc import Mapping
+from urllib.parse import unquote
+
+from shapecov.io.assembly.curves import escape
+
+_PAIR = re.compile(r"([a-z]\w*)=(.*)", re.ASCII)
+
+
+def pack(fields: Mapping[str, str]) -> str:
+    """Put the fields that have a value on one line."""
+    return "; ".join(f"{key}={escape(value, ';')}" for key, value in fields.items() if value)
+
+
+def unpack(text: str) -> dict[str, str] | None:
+    """Invert `pack`. Any other text gives None."""
+    pairs = [_PAIR.fullmatch(part.strip()) for part in text.split(";")]
+    return {pair[1]: unquote(pair[2]) for pair in pairs if pair} if all(pairs) else None

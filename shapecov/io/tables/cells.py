@@ -1,0 +1,174 @@
+"""Delimited text and Excel sheets as rows of cells."""
+
+import csv
+import datetime
+import io
+import re
+import threading
+import warnings
+import zipfile
+from collections import Counter
+from collections.abc import Sequence
+
+from shapecov.io.records import LineError
+from shapecov.io.source import MAX_BYTES, Source, is_number, split_numbers, tidy
+
+Row = tuple[int, list[str]]
+
+# A spreadsheet runs a cell that starts with one of these, so writers put an apostrophe before it.
+FORMULA = re.compile(r"'*[\s]*[-=+@]|'*[\t\r\n]")
+_DELIMITERS = "\t;,|"
+_SNIFFED_LINES = 200
+_WORD = re.compile(r'"([^"]*)"|(\S+)')
+_COMMA_GROUPS = re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
+_POINT_GROUPS = re.compile(r"[-+]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?")
+_SPACE_GROUPS = re.compile(r"[-+]?[1-9]\d{0,2}([\s'\u2019]\d{3})+([.,]\d*)?")
+# Warning filters belong to the process, and overlapping threads would restore each other's.
+_ONE_WORKBOOK_AT_A_TIME = threading.Lock()
+
+
+def text_rows(source: Source) -> list[Row]:
+    """The rows of a text table that hold anything, with cells stripped."""
+    text = source.text
+    if declared := re.match(r'"?sep=(.)"?[^\w\n]*\n', text, re.IGNORECASE):
+        text, delimiter = text[declared.end() - 1 :], declared[1]
+    else:
+        delimiter = _find_delimiter(source)
+    if delimiter is None:
+        return [(line, cells) for line, row in source.lines if any(cells := _words(row))]
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    rows = []
+    line = 1
+    try:
+        for cells in reader:
+            if cells and reader.line_num > line and cells[-1].endswith("\n") and text.count('"') % 2:
+                raise csv.Error("a quotation mark is never closed")
+            if any(cells := [cell.strip() for cell in cells]):
+                rows.append((line, cells))
+            line = reader.line_num + 1
+    except (csv.Error, ValueError) as error:
+        raise source.error(f"the table is damaged ({error}). Check its quotation marks.", line) from None
+    return rows
+
+
+def _words(row: str) -> list[str]:
+    return [quoted or bare for quoted, bare in _WORD.findall(row)] if '"' in row else row.split()
+
+
+def _find_delimiter(source: Source) -> str | None:
+    """The delimiter that gives most lines one width, or None for white space."""
+    lines = source.text[:1_000_000].split("\n", _SNIFFED_LINES)[:_SNIFFED_LINES]
+    lines = [re.sub(r'"[^"]*"', "q", line) for line in lines if line.strip() and line[0] != "#"]
+    shares = {}
+    for delimiter in _DELIMITERS:
+        widths = Counter(line.count(delimiter) for line in lines if delimiter in line.strip())
+        shares[delimiter] = widths.total() + max(widths.values(), default=0)
+    # Decimal commas are as regular as the delimiter between them, so the comma yields.
+    shares[","] = shares[","] * 2 // 3
+    best = max(shares, key=shares.__getitem__)
+    if 2 * sum(best in line for line in lines) < len(lines) - 10 or not shares[best]:
+        return None
+    if best == "," and all(_spaced(line) for line in lines[-5:] if "," in line):
+        return None
+    return best
+
+
+def _spaced(line: str) -> bool:
+    """Whether a line ends in numbers with decimal commas that spaces separate."""
+    words = line.split()[-2:]
+    return len(split_numbers(" ".join(words))) == len(words) == 2 and all(map(is_number, words))
+
+
+def sheet_rows(source: Source) -> list[tuple[str, list[Row]]]:
+    """The name and the rows of each sheet of an Excel workbook, visible ones first."""
+    try:
+        import openpyxl
+    except ImportError:
+        raise source.error("Excel files need openpyxl: pip install 'shapecov[excel]'.") from None
+    try:
+        with zipfile.ZipFile(io.BytesIO(source.data)) as archive:
+            unpacked = sum(member.file_size for member in archive.infolist())
+        if unpacked > MAX_BYTES:
+            raise ValueError(f"it unpacks to more than the limit of {MAX_BYTES >> 20} MiB")
+        with _ONE_WORKBOOK_AT_A_TIME, warnings.catch_warnings():
+            # They concern styles and other things that hold no data.
+            warnings.filterwarnings("ignore", module="openpyxl")
+            book = openpyxl.load_workbook(io.BytesIO(source.data), read_only=True, data_only=True)
+            formulas = openpyxl.load_workbook(io.BytesIO(source.data), read_only=True)
+            sheets = []
+            for sheet in sorted(book.worksheets, key=lambda sheet: sheet.sheet_state != "visible"):
+                twin = formulas[sheet.title]
+                for view in (sheet, twin):
+                    view.reset_dimensions()
+                pairs = zip(sheet.iter_rows(values_only=True), twin.iter_rows(values_only=True), strict=False)
+                sheets.append((sheet.title, _filled([list(map(_cell, *pair)) for pair in pairs])))
+    except Exception as error:  # openpyxl lets the errors of its XML and zip readers through.
+        raise source.error(
+            f"it is not a readable Excel workbook ({error}). Save it again as .xlsx or CSV."
+        ) from None
+    return sheets
+
+
+def _cell(value: object, formula: object) -> str:
+    if value is None:
+        # A formula that was never computed must not pass for a missing value.
+        return formula if isinstance(formula, str) and '""' not in formula else ""
+    if isinstance(value, datetime.datetime) and value.time() == datetime.time():
+        return value.date().isoformat()
+    return tidy(str(int(value) if isinstance(value, float) and value.is_integer() else value)).strip()
+
+
+def _filled(table: list[list[str]]) -> list[Row]:
+    width = max(map(len, table), default=0)
+    return [(line, row + [""] * (width - len(row))) for line, row in enumerate(table, 1) if any(row)]
+
+
+def cell_text(cell: str) -> str:
+    """Undo what keeps a spreadsheet from running or converting a text."""
+    if cell.startswith("'") and FORMULA.match(cell):
+        return cell[1:]
+    return cell[2:-1] if re.fullmatch(r'="[^"]*"', cell) else cell
+
+
+def ungroup(source: Source, words: list[str], lines: Sequence[int]) -> list[str]:
+    """Remove thousands separators, going by how all of a table's numbers are written."""
+    words = [cell_text(word).removeprefix("'") for word in words]
+    words = [re.sub(r"[\s'\u2019]", "", word) if _SPACE_GROUPS.fullmatch(word) else word for word in words]
+    if not any("," in word for word in words):
+        return words
+    comma = any(_shows_decimal(word, ",", _COMMA_GROUPS) for word in words)
+    point = any(_shows_decimal(word, ".", _POINT_GROUPS) for word in words)
+    unclear = _POINT_GROUPS if comma else _COMMA_GROUPS
+    suspect = next((i for i, word in enumerate(words) if unclear.fullmatch(word)), None)
+    if suspect is None:
+        return words
+    if comma != point:
+        return [
+            word.replace("." if comma else ",", "") if unclear.fullmatch(word) else word for word in words
+        ]
+    if not comma and all("," in word or source.is_missing(word) for word in words):
+        source.note(f"Took the comma in numbers such as {words[suspect]} as a decimal mark.")
+        return words
+    raise _ambiguous(source, words, lines, suspect)
+
+
+def refuse_point_groups(source: Source, words: list[str], lines: Sequence[int]) -> None:
+    """Refuse 1.200 beside 850 where semicolons suggest a language that groups thousands with points."""
+    if source.data.startswith(b"PK") or source.text.count(";") < len(lines):
+        return
+    dotted = [i for i, word in enumerate(words) if "." in word]
+    hundreds = any(len(word) == 3 and word.isdecimal() for word in words)
+    if dotted and hundreds and all(_POINT_GROUPS.fullmatch(words[i]) for i in dotted):
+        raise _ambiguous(source, words, lines, dotted[0])
+
+
+def _ambiguous(source: Source, words: list[str], lines: Sequence[int], suspect: int) -> LineError:
+    return source.error(
+        f"{words[suspect]!r} may have a decimal mark or a thousands separator. "
+        "Save the table with one kind of decimal mark and no thousands separators.",
+        lines[suspect * len(lines) // len(words)],
+    )
+
+
+def _shows_decimal(word: str, mark: str, groups: re.Pattern[str]) -> bool:
+    return mark in word and word[-1].isdigit() and not groups.fullmatch(word)

@@ -1,0 +1,81 @@
+"""The leave-one-out score of a family of priors, as a function of their parameters."""
+
+from collections.abc import Callable, Mapping
+from functools import lru_cache
+
+from shapecov._errors import ShapecovError
+from shapecov.stats.predictive.densities import (
+    Predictive,
+    exact_pointwise,
+    exact_predictive,
+    fold_degrees,
+    sampled_predictive,
+)
+from shapecov.stats.predictive.importance import Posterior, Sampler, approximate_pointwise
+from shapecov.stats.predictive.spectrum import Spectrum, Whitened
+
+Whiten = Callable[[dict[str, float]], Whitened]
+Values = Mapping[str, float]
+
+# Draws serve another prior while they keep this share of their effective size under it.
+_SHARE_TO_REUSE = 0.8
+
+
+class Spectra:
+    """The data's spectrum under each psi_0, remembered because alpha and m leave it unchanged."""
+
+    def __init__(self, whiten: Whiten) -> None:
+        self._find = lru_cache(maxsize=16)(lambda items: Spectrum(whiten(dict(items))))
+
+    def __call__(self, values: Values) -> Spectrum:
+        """Return the spectrum, ignoring "alpha" and "m" among the values."""
+        return self._find(tuple(sorted(item for item in values.items() if item[0] not in ("alpha", "m"))))
+
+
+class Scorer:
+    """Scores priors of one power q, given as values that include "alpha" and "m"."""
+
+    def __init__(self, spectra: Spectra, *, q: int, exact: bool, draws: int, seed: int) -> None:
+        self.spectra, self.q, self.exact = spectra, q, exact
+        self.draws, self._seed = draws, seed
+        self._posterior: Posterior | None = None
+
+    def arguments(self, values: Values) -> tuple[Spectrum, float, float]:
+        """Return the spectrum, alpha and nu."""
+        spectrum = self.spectra(values)
+        return spectrum, values["alpha"], fold_degrees(n=spectrum.n, p=spectrum.p, q=self.q, m=values["m"])
+
+    def typical_alpha(self, values: Values) -> float:
+        """Return the alpha whose floor is the data's average whitened variance."""
+        spectrum, _, nu = self.arguments({**values, "alpha": 1.0})
+        variance = spectrum.values.sum() / (spectrum.n * spectrum.p)
+        if not variance > 0:
+            raise ShapecovError(
+                "All observations are the same, so alpha cannot be selected. State it instead."
+            )
+        return float(variance * nu ** (1 / self.q))
+
+    def guide(self, spectrum: Spectrum, alpha: float, nu: float) -> float:
+        """Return the total score without drawing: exact for q = 1, and approximate otherwise."""
+        if self.q == 1:
+            return float(exact_pointwise(spectrum, alpha, nu).sum())
+        return float(approximate_pointwise(spectrum, alpha, nu, self.q).sum())
+
+    def posterior(self, values: Values, draws: int) -> Posterior:
+        """Return so many draws that suit this prior: the last ones if they still do, else new ones."""
+        (spectrum, alpha, nu), last = self.arguments(values), self._posterior
+        sampler = last.sampler if last and last.sampler.draws == draws else None
+        if last and sampler and last.share_kept(spectrum, alpha, nu) >= _SHARE_TO_REUSE:
+            return last
+        if sampler is None or sampler.nu != nu:
+            sampler = Sampler(p=spectrum.p, rank=spectrum.rank, nu=nu, q=self.q, draws=draws, seed=self._seed)
+        last = self._posterior = None  # The old draws go before the new ones come.
+        self._posterior = Posterior(sampler, spectrum, alpha)
+        return self._posterior
+
+    def predictive(self, values: Values) -> Predictive:
+        """Return the score with its diagnostics."""
+        arguments = self.arguments(values)
+        if self.exact:
+            return exact_predictive(*arguments)
+        return sampled_predictive(self.posterior(values, self.draws).estimate(*arguments))

@@ -1,0 +1,80 @@
+"""The spectrum of the whitened scatter, which is all that a predictive density needs of the data."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from shapecov._errors import ShapecovError
+from shapecov._typing import Floats
+from shapecov.stats.batching import batches
+
+
+@dataclass(frozen=True)
+class Whitened:
+    """Data as the unit-alpha prior psi_0 sees them.
+
+    Attributes
+    ----------
+    rows : (n, width) array
+        Centred rows, whitened by psi_0.
+    dimension : int
+        The dimension p of the subspace that holds them.
+    log_det : float
+        log|psi_0| on that subspace.
+    """
+
+    rows: Floats
+    dimension: int
+    log_det: float
+
+
+class Spectrum:
+    """The r = min(n - 1, p) leading eigenvalues of the whitened scatter, with and without each row."""
+
+    def __init__(self, whitened: Whitened) -> None:
+        if not (np.isfinite(whitened.rows).all() and np.isfinite(whitened.log_det)):
+            raise ShapecovError("The prior is singular to working precision. Narrow its parameters' bounds.")
+        self.n, self.p, self.log_det = len(whitened.rows), whitened.dimension, whitened.log_det
+        self.rank = min(self.n - 1, self.p)
+        values, vectors = _decompose(whitened.rows)
+        self.values: Floats = np.maximum(values[: self.rank], 0)
+        # Leaving row i out takes the outer product of sqrt(values) * leverage[i] from diag(values).
+        self.leverage: Floats = vectors[:, : self.rank] * np.sqrt(self.n / (self.n - 1))
+
+    @cached_property
+    def folds(self) -> Floats:
+        """The (n, r) descending spectra without each row, padded with zeros."""
+        scores = self.leverage * np.sqrt(self.values)
+        folds = np.empty_like(scores)
+        for part in batches(self.n, self.rank**2):
+            downdated = np.diag(self.values) - scores[part, :, None] * scores[part, None, :]
+            folds[part] = np.linalg.eigvalsh(downdated)[:, ::-1]
+        folds[:, self.n - 2 :] = 0
+        return np.maximum(folds, 0)
+
+    def log_determinant_ratios(self, shifts: Floats) -> Floats:
+        """Return (n, k) logs of ``|scatter without row i + s I| / |scatter + s I|`` for k shifts s."""
+        squares = self.leverage**2
+        # Split so, the ratio does not cancel when the scatter dwarfs the shift.
+        unexplained = 0 if self.rank == self.n - 1 else np.maximum(1 - squares.sum(axis=1, keepdims=True), 0)
+        return np.asarray(np.log(unexplained + squares @ (shifts / (self.values[:, None] + shifts))))
+
+    def offset(self, alpha: float) -> float:
+        """Return the part of each log predictive density that lies outside the ratio of integrals."""
+        return float(-(self.p * np.log(2 * np.pi * alpha * self.n / (self.n - 1)) + self.log_det) / 2)
+
+
+def _decompose(rows: Floats) -> tuple[Floats, Floats]:
+    """Return descending scatter eigenvalues and left singular vectors, all orthogonal to the mean."""
+    root = np.sqrt(len(rows))
+    # Reflect the constant vector onto the first row, which then vanishes.
+    contrasts = rows[1:] - rows[0] / (root + 1)
+    if len(contrasts) <= contrasts.shape[1]:
+        values, vectors = np.linalg.eigh(contrasts @ contrasts.T)
+        values, vectors = values[::-1], vectors[:, ::-1]
+    else:
+        vectors, singular, _ = np.linalg.svd(contrasts, full_matrices=False)
+        values = singular**2
+    first = vectors.sum(axis=0) / root
+    return values, np.vstack([-first, vectors - first / (root + 1)])

@@ -1,0 +1,1 @@
+"""The aligned training shapes, and the folds that cross-validation splits them into."""

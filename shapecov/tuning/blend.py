@@ -1,0 +1,84 @@
+"""Weights for the parts of a prior, by the predictive density of held-out shapes.
+
+The covariance ``C = sum_j w_j T_j`` is linear in the weights, so this is the estimation of variance
+components. Let P be its pose-free inverse, and r a held-out residual with f degrees of freedom. Under a
+Student t with v degrees, r has the log density ``(log|P| - (v + f) log(1 + r'Pr / v)) / 2``. With
+``u = Pr sqrt((v + f) / (v + r'Pr))`` and ``e_j = w_j u'T_j u``, its derivatives in the log weights are::
+
+    gradient_j     = (e_j - w_j tr(P T_j)) / 2
+    information_ij = (w_i w_j u'T_i P T_j u - e_i e_j / (v + f)) / 2
+
+This is the average information of REML, which takes no product of two large matrices. Newton steps on
+their sums over all held-out shapes find the weights.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from shapecov._typing import Floats
+from shapecov.shapes.geometry import fixes_pose
+from shapecov.training.sample import by_pattern
+from shapecov.tuning.validation import ValidationFold
+
+# These rules of thumb were all found by trial on real sets, and none is critical.
+# v above. Tails this heavy keep one odd specimen from setting the weights.
+_TAIL_DEGREES = 4.0
+# The precision of a normal prior on the log weights. It keeps parts in play that the data cannot tell apart.
+_RIDGE = 0.6
+_STEPS_AT_MOST = 20
+_LONGEST_STEP = 3.0  # in a log weight
+_NEGLIGIBLE_GAIN = 2.0  # nats
+
+
+def blend(folds: Sequence[ValidationFold]) -> Floats:
+    """The weight of each term of the folds. One that varies nothing gets none."""
+    sizes = np.mean([fold.variances for fold in folds], axis=0)
+    live = sizes > 1e-9 * np.mean([np.einsum("jaa->j", fold.terms) for fold in folds], axis=0)
+    start = np.where(live, 1 / np.where(live, sizes, 1), 0)
+    start *= _overall_scale(folds, start)
+    # The ridge acts on differences only: the overall scale is free.
+    ridge = _RIDGE * (np.eye(live.sum()) - 1 / live.sum())
+    logs = np.zeros(len(sizes))
+    for _ in range(_STEPS_AT_MOST):
+        derivatives = [_derivatives(fold, start * np.exp(logs)) for fold in folds]
+        gradient = np.sum([each[0] for each in derivatives], axis=0)[live]
+        information = np.sum([each[1] for each in derivatives], axis=0)[np.ix_(live, live)]
+        # The information all but vanishes for a weight that is far too large, and the step would overshoot.
+        damping = np.diag(np.maximum(-gradient, 0) / _LONGEST_STEP + 1e-3)
+        gradient -= ridge @ logs[live]
+        step = np.linalg.solve(information + ridge + damping, gradient)
+        logs[live] += np.clip(step, -_LONGEST_STEP, _LONGEST_STEP)
+        if step @ gradient < _NEGLIGIBLE_GAIN:
+            break
+    return np.asarray(start * np.exp(logs))
+
+
+def _overall_scale(folds: Sequence[ValidationFold], weights: Floats) -> float:
+    ratios = [(fold.precision(weights).apply(fold.held) * fold.held).mean(axis=1) for fold in folds]
+    return float(np.mean(np.concatenate(ratios)))
+
+
+def _derivatives(fold: ValidationFold, weights: Floats) -> tuple[Floats, Floats]:
+    """The gradient and the information of the fold's log density, in the log weights."""
+    precision, (parts, size, _), d = fold.precision(weights), fold.terms.shape, fold.shape.shape[1]
+    gradient, information, expected = np.zeros(parts), np.zeros((parts, parts)), np.zeros((size, size))
+    for missing, members in by_pattern(fold.missing):
+        matrix, degrees = precision.matrix, size - len(fold.pose) - d * missing.sum()
+        if missing.any():  # Score what was observed: estimated landmarks would pass for smooth data.
+            if not fixes_pose(fold.shape[~missing]):
+                continue
+            conditional = precision.hide(np.flatnonzero(missing))
+            coupling = matrix[np.repeat(missing, d)].T
+            matrix = matrix - conditional.solve(coupling) @ coupling.T
+        u = fold.held[members] @ matrix
+        robust_weights = (_TAIL_DEGREES + degrees) / (_TAIL_DEGREES + (u * fold.held[members]).sum(axis=1))
+        u *= np.sqrt(robust_weights)[:, None]
+        weighted_terms_u = (u @ fold.terms.reshape(-1, size).T).reshape(-1, parts, size) * weights[:, None]
+        explained = (weighted_terms_u @ u[..., None])[..., 0]
+        gradient += explained.sum(axis=0)
+        information += (weighted_terms_u @ matrix @ weighted_terms_u.mT).sum(axis=0)
+        information -= explained.T @ explained / (_TAIL_DEGREES + degrees)
+        expected += len(members) * matrix
+    gradient -= weights * (fold.terms.reshape(parts, -1) @ expected.ravel())
+    return gradient / 2, information / 2

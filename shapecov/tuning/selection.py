@@ -1,0 +1,67 @@
+"""The record of how a model's prior was chosen."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+import xarray as xr
+
+from shapecov.priors.ar1 import BlockAR1
+from shapecov.priors.base import Prior
+from shapecov.priors.custom import CustomPsi
+from shapecov.stats.predictive.densities import Predictive
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Selection:
+    """What was chosen, how it scored, and how far to trust the score. Print it for a summary.
+
+    Attributes
+    ----------
+    prior : Prior
+        With every setting filled in. Passing it to `fit` with the same `q`, `m` and pairs gives the model
+        again, with nothing to select.
+    q, m : int, float
+        The prior's power and degrees of freedom.
+    predictive : Predictive or None
+        After a search, the leave-one-out densities at the optimum with their effective sample sizes,
+        Pareto k and Monte Carlo error.
+    surface : xarray.Dataset or None
+        After a grid, ``score``, ``standard_error``, ``min_ess`` and ``max_pareto_k`` at each point.
+    candidates : pandas.DataFrame or None
+        After ``prior="auto"``, each candidate's error on held-out training shapes, in percent of the
+        RMS radius, for a ``gap`` and for ``scatter``-ed losses, and whether it was ``chosen``.
+    notes : tuple of str
+        What was done, in plain sentences.
+    warnings : tuple of str
+        The doubts that were issued.
+    """
+
+    prior: Prior
+    q: int
+    m: float
+    predictive: Predictive | None = None
+    surface: xr.Dataset | None = None
+    candidates: pd.DataFrame | None = None
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        """``rho`` and ``alpha`` for block AR(1). For a sum, the weight of each part by its description."""
+        prior = self.prior
+        if not isinstance(prior, BlockAR1 | CustomPsi):
+            return {repr(part._weighted(None)): float(part.alpha or 1) for part in prior.parts}
+        return prior._parameters()
+
+    def __repr__(self) -> str:
+        count = len(self.prior.parts)
+        prior = repr(self.prior) if count <= 4 else f"a blend of {count} parts"
+        lines = [f"Prior: {prior}, with q = {self.q} and m = {self.m:.6g}", *self.notes]
+        if self.candidates is not None:
+            lines += ["Error on held-out training shapes, in percent of the RMS radius:"]
+            lines += [f"  {'':20}{'gap':>8}{'scatter':>9}"]
+            for name, row in self.candidates.iterrows():
+                lines += [f"  {name!s:20}{row['gap']:8.2f}{row['scatter']:9.2f}{'  chosen' * row['chosen']}"]
+        voiced = self.predictive.warnings if self.predictive else ()
+        lines += [repr(self.predictive)] if self.predictive else []
+        return "\n".join(lines + [f"Warning: {doubt}" for doubt in self.warnings if doubt not in voiced])

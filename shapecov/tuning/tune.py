@@ -1,0 +1,166 @@
+"""From the prior that a user asks for to one with every setting filled in."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from shapecov._errors import ShapecovError
+from shapecov._memory import require_memory, total_memory
+from shapecov._typing import Floats
+from shapecov.priors import (
+    Bending,
+    BlockAR1,
+    CurveKernel,
+    CustomPsi,
+    Localisation,
+    Nugget,
+    Prior,
+    SpatialKernel,
+)
+from shapecov.priors.base import Part, add_up
+from shapecov.priors.localisation import PLAIN_SCATTER
+from shapecov.priors.template import Template
+from shapecov.training.sample import Sample
+from shapecov.tuning.blend import blend
+from shapecov.tuning.leave_one_out import Settings, search_ar1, search_scale
+from shapecov.tuning.selection import Selection
+from shapecov.tuning.validation import ValidationFold, completion_errors, validation_folds
+
+# Beyond this many coordinates, p x p factorisations were timed in minutes, and "auto" keeps to block AR(1).
+DENSE_AT_MOST = 4500
+# The p x p matrices that a dense model holds at its peak: psi, the folds' precisions and scratch space.
+_DENSE_MATRICES = 16
+
+
+def choose_prior(prior: Prior | None, sample: Sample, template: Template, settings: Settings) -> Selection:
+    """Tune what `prior` leaves open. None stands for the automatic choice."""
+    if prior is None:
+        return _choose_automatically(sample, template, settings)
+    if isinstance(prior, BlockAR1):
+        return search_ar1(prior, sample, template, settings)
+    p = template.mean.size
+    require_memory(
+        _dense_bytes(p), f"This prior, as matrices of {p:,} x {p:,},", "Use prior='auto' or prior='ar1'."
+    )
+    if isinstance(prior, CustomPsi):
+        return search_scale([prior._weighted(None)], prior.alpha, sample, template, settings)
+    parts = _spell_out(prior, template)
+    kernels = [part for part in parts if not isinstance(part, Localisation)]
+    if len(kernels) < len(parts) and not _allows_localisation(settings):
+        raise ShapecovError("Localisation needs q=1, a stated m and no grid. Leave it out, or drop those.")
+    if all(part.alpha for part in kernels):
+        if len(kernels) < len(parts):
+            return Selection(add_up(parts), *settings.degrees(sample))
+        return search_scale(parts, 1.0, sample, template, settings)
+    if any(part.alpha for part in parts):
+        raise ShapecovError("Give every kernel of the sum its alpha, or leave all weights to be tuned.")
+    return _tune_sum(parts, sample, template, settings)[0]
+
+
+def fits_densely(p: int) -> bool:
+    """Whether the automatic choice may use p x p matrices."""
+    return p <= DENSE_AT_MOST and _dense_bytes(p) < total_memory() / 2
+
+
+def _dense_bytes(p: int) -> float:
+    return 8.0 * _DENSE_MATRICES * p**2
+
+
+def _allows_localisation(settings: Settings) -> bool:
+    return not settings.searches and settings.q == 1
+
+
+def _automatic_prior(template: Template, localised: bool) -> Prior:
+    """Every part that suits the template. The blend gives the useless ones next to no weight."""
+    parts: list[Part] = [Nugget(), SpatialKernel(), Localisation(), Localisation(pooled=True)]
+    if template.curves:
+        parts += [CurveKernel(), CurveKernel(8.0, smoothness=0.5), Localisation(on_curves=True)]
+        parts += [CurveKernel(length, smoothness=np.inf) for length in (1.2, 2.5, 5.0)]
+        parts += [CurveKernel(direction="along"), CurveKernel(direction="across")]
+        parts += [Bending(length, stretch=stretch) for length in (0.5, 5.0) for stretch in (False, True)]
+        parts += [Nugget(loose=True)] if template.loose.size else []
+    if template.mirror:
+        parts += [SpatialKernel(side="both"), Nugget(side="both")]
+        parts += [Localisation(side="other"), Localisation(side="both")]
+    return add_up([part for part in parts if localised or not isinstance(part, Localisation)])
+
+
+def _choose_automatically(sample: Sample, template: Template, settings: Settings) -> Selection:
+    p = template.mean.size
+    if settings.grid is not None:
+        raise ShapecovError("A grid scores the parameters of one prior. Pass prior='ar1' with it.")
+    if not fits_densely(p):
+        sparse = search_ar1(BlockAR1(), sample, template, settings)
+        note = f"With {p:,} coordinates, the choice was kept to block AR(1), which needs no p x p matrix."
+        return replace(sparse, notes=(note, *sparse.notes))
+    parts = _spell_out(_automatic_prior(template, _allows_localisation(settings)), template)
+    blended, blend_errors = _tune_sum(parts, sample, template, settings)
+    rival = search_ar1(BlockAR1(), sample, template, Settings())
+    rival_parts = [*rival.prior.parts, *_plain_scatter(template)]
+    weights = np.array([part.alpha or 1 / (len(rival_parts) - 1) for part in rival_parts])
+    rival_errors = completion_errors(validation_folds(rival_parts, sample, template), weights)
+    errors = pd.DataFrame([rival_errors, blend_errors], ["block AR(1)", "blend"], ["gap", "scatter"])
+    # So few shapes measure an error loosely, and the blend can mimic block AR(1): it must lose twice.
+    rival_wins = bool((rival_errors < blend_errors).all())
+    winner = search_ar1(BlockAR1(), sample, template, settings) if rival_wins else blended
+    return replace(winner, candidates=errors.assign(chosen=[rival_wins, not rival_wins]))
+
+
+def _spell_out(prior: Prior, template: Template) -> list[Part]:
+    """Fully specified parts: one for each length to blend, and mirror images where there are pairs."""
+    parts = []
+    for part in prior.parts:
+        if part.side != "own" and not template.mirror:
+            raise ShapecovError(f"{part!r} needs left-right pairs. Pass pairs='find', or list them.")
+        on_curves = (
+            part.on_curves if isinstance(part, Localisation) else isinstance(part, CurveKernel | Bending)
+        )
+        if on_curves and not template.curves:
+            raise ShapecovError(f"{part!r} needs curves, and these shapes have none. Use SpatialKernel().")
+        variants = part._variants(template)
+        parts += [each._weighted(part.alpha and part.alpha / len(variants)) for each in variants]
+    localisations = [part for part in parts if isinstance(part, Localisation)]
+    if len(localisations) == len(parts):
+        raise ShapecovError("A localisation is no prior by itself. Add a kernel, such as SpatialKernel().")
+    if template.mirror and all(part.side == "own" for part in localisations):
+        parts += [replace(part, side="other") for part in localisations]
+    return parts
+
+
+def _plain_scatter(template: Template) -> list[Part]:
+    return [PLAIN_SCATTER, replace(PLAIN_SCATTER, side="other")] if template.mirror else [PLAIN_SCATTER]
+
+
+def _tune_sum(
+    parts: Sequence[Part], sample: Sample, template: Template, settings: Settings
+) -> tuple[Selection, Floats]:
+    """Blend the parts, and give the blend's errors on held-out shapes."""
+    if len(sample.aligned) < 3:
+        raise ShapecovError(
+            f"Tuning a prior takes at least 3 shapes, but got {len(sample.aligned)}. "
+            "Add some, or state the prior, as in BlockAR1(rho=0.9, alpha=1e-3)."
+        )
+    localised = any(isinstance(part, Localisation) for part in parts)
+    terms = [*parts, *([] if localised else _plain_scatter(template))]
+    folds = validation_folds(terms, sample, template)
+    weights = blend(folds)
+    # Only ratios matter to a completion. The MAP has the scatter at weight one.
+    weights /= weights[[isinstance(term, Localisation) for term in terms]].sum() or 1
+    tuned = [part._weighted(float(weight)) for part, weight in zip(parts, weights, strict=False) if weight]
+    if _allows_localisation(settings):
+        selection = Selection(add_up(tuned), *settings.degrees(sample))
+    else:
+        selection = search_scale(tuned, None, sample, template, settings)
+    return replace(selection, notes=(_describe(terms, weights, folds),)), completion_errors(folds, weights)
+
+
+def _describe(terms: Sequence[Part], weights: Floats, folds: Sequence[ValidationFold]) -> str:
+    shares: Counter[str] = Counter()
+    variances = weights * np.mean([fold.variances for fold in folds], axis=0)
+    for term, share in zip(terms, 100 * variances / variances.sum(), strict=True):
+        shares[term._family] += share
+    listed = ", ".join(f"{family} {share:.0f}%" for family, share in shares.most_common() if share >= 0.5)
+    return f"Shares of the variance: {listed}."
