@@ -1,22 +1,33 @@
-"""The last step of completing a contour: the landmarks that a trace covers are drawn onto it."""
+"""The last step of completing a contour: the shape is conditioned on the trace.
+
+Each covered landmark x is projected onto the trace, at a point a with the unit tangent t. That anchor is an
+observation of x, sharp across the trace and vague along it, with the precision
+
+    W = (I - t t') / s^2 + t t' / (s^2 + v)
+
+where s is the tracing error and v the variance of a slide. With P the model's precision and W block diagonal,
+the shape moves by ``inv(P + W) W (a - x)`` and has the covariance ``inv(P + W)``.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from shapecov._typing import Bools, Floats, Ints
-from shapecov.completion.contour.coarse_search import BUMP
+from shapecov.completion.contour.coarse_search import NODE_SD
 from shapecov.completion.contour.curve_model import CurveModel
 from shapecov.completion.contour.fragment import Fragment
 from shapecov.shapes.layout import flatten, unflatten
 from shapecov.shapes.pose import Pose
 from shapecov.shapes.traces import Polyline
 
-# A landmark counts as covered up to this many landmark spacings beyond the end of a piece.
+# A landmark counts as covered up to this many spacings beyond the end of a piece. Derived: the landmark
+# nearest to an end is then always covered.
 _OVERHANG = 0.5
-# Beyond its end, a piece is taken to run straight on, give or take this many radians.
-_STRAY = 0.2
-_FOOT_STEPS = 3
+# Beyond its end, a piece is taken to run straight on, give or take this many radians. A judgement.
+_EXTENSION_ANGLE = 0.2
+# Newton steps toward the nearest point of a piece, each of at most one spacing. A judgement.
+_PROJECTION_STEPS = 3
 
 
 @dataclass(frozen=True)
@@ -40,61 +51,63 @@ class Anchors:
 
 
 def find_anchors(
-    track: CurveModel, fragment: Fragment, places: Floats, fixed: Bools, shape: Floats, zoom: float
+    model: CurveModel, fragment: Fragment, places: Floats, fixed: Bools, shape: Floats, scale: float
 ) -> list[Anchors]:
     """Anchor a fitted shape (k, d), given the probes' places (n,), and which ends (pieces, 2) are `fixed`."""
-    marks = track.places[: len(track.curve.landmarks)]
-    spacing, found = track.spacing(marks), []
+    marks = model.places[: len(model.curve.landmarks)]
+    spacing, found = model.spacing(marks), []
     for number, piece in enumerate(fragment.pieces):
         own = fragment.owners == number
         first, last = places[own][[0, -1]]
         middle, way = (first + last) / 2, 1 if last >= first else -1
-        offsets = track.apart(marks, np.array(middle))
+        offsets = model.apart(marks, np.array(middle))
         beyond = (np.abs(offsets) - abs(last - first) / 2) / spacing
         steps = np.flatnonzero(beyond <= max(_OVERHANG, beyond.min()))
         onward = np.maximum.accumulate(way * (places[own] - middle))
         along = np.interp(way * offsets[steps], onward, fragment.fractions[own] * piece.length)
-        anchors = _drop_feet(
-            fragment, piece, track.curve.path[steps], shape, along, spacing[steps] * track.length / zoom
+        anchors = _project_onto(
+            fragment, piece, model.curve.path[steps], shape, along, spacing[steps] * model.length / scale
         )
         for side in np.flatnonzero(fixed[number]):
-            at = np.abs(track.apart(marks[steps], (first, last)[side])).argmin()
+            at = np.abs(model.apart(marks[steps], (first, last)[side])).argmin()
             anchors.points[at], anchors.tangents[at] = fragment.ends[number, side], 0
             anchors.errors[at] = fragment.error(piece, np.zeros(1))[0]
         found.append(anchors)
     return found
 
 
-def draw_onto(track: CurveModel, anchors: list[Anchors], shape: Floats, pose: Pose) -> tuple[Floats, Floats]:
+def draw_onto(model: CurveModel, anchors: list[Anchors], shape: Floats, pose: Pose) -> tuple[Floats, Floats]:
     """Move a shape (k, d) onto its anchors. Also gives the estimate's own covariance (k, d, d) about it."""
     k, d = shape.shape
     evidence, misses = np.zeros((k, d, d)), np.zeros((k, d))
     # All slides together leave as much room as one candidate of the search has.
-    slack = (BUMP * track.length) ** 2 * sum(len(each.landmarks) for each in anchors)
+    slide_variance = (NODE_SD * model.length) ** 2 * sum(len(each.landmarks) for each in anchors)
     for each in anchors:
         tangents = each.tangents @ pose.rotation[0]
         along = tangents[:, :, None] * tangents[:, None]
-        across = (track.resolution**2 + (pose.scale * each.errors) ** 2)[:, None, None]
-        evidence[each.landmarks] = track.variance * ((np.eye(d) - along) / across + along / (across + slack))
+        across = (model.resolution**2 + (pose.scale * each.errors) ** 2)[:, None, None]
+        evidence[each.landmarks] = model.variance * (
+            (np.eye(d) - along) / across + along / (across + slide_variance)
+        )
         misses[each.landmarks] = (each.points - shape[each.landmarks]) @ pose.linear[0]
-    conditional = track.estimate.precision.hide(np.arange(k), evidence)
+    conditional = model.estimate.precision.hide(np.arange(k), evidence)
     moves = unflatten(conditional.solve(flatten(np.einsum("kij,kj->ki", evidence, misses)[None])), d)[0]
     back = pose.inverse().linear[0]
     return shape + moves @ back, back.T @ conditional.blocks @ back
 
 
-def _drop_feet(
+def _project_onto(
     fragment: Fragment, piece: Polyline, landmarks: Ints, shape: Floats, along: Floats, spacing: Floats
 ) -> Anchors:
-    """Anchor landmarks at their feet on a piece. A search from `along` cannot jump to a nearby strand."""
+    """Anchor landmarks at their nearest points. A search from `along` cannot jump to a nearby strand."""
     if not piece.length:  # A lone point may lie anywhere between two landmarks.
         return Anchors(piece, landmarks, along, piece.at(along), np.zeros_like(shape[landmarks]), spacing / 3)
     ahead = np.zeros_like(along)
-    for _ in range(_FOOT_STEPS):
+    for _ in range(_PROJECTION_STEPS):
         along = np.clip(along + np.clip(ahead, -spacing, spacing), 0, piece.length)
         velocity = piece.velocity(along, spacing / 2)
         tangents = velocity / np.maximum(np.linalg.norm(velocity, axis=1, keepdims=True), 1e-300)
         ahead = ((shape[landmarks] - piece.at(along)) * tangents).sum(axis=1)
     overhang = ahead * ((along == 0) | (along == piece.length))
-    errors = np.hypot(fragment.error(piece, along), _STRAY * overhang)
+    errors = np.hypot(fragment.error(piece, along), _EXTENSION_ANGLE * overhang)
     return Anchors(piece, landmarks, along, piece.at(along) + overhang[:, None] * tangents, tangents, errors)

@@ -1,4 +1,10 @@
-"""From many placements of a fragment to one answer, and the doubt that the others leave."""
+"""Model averaging: from many placements of a fragment to one shape and its uncertainty.
+
+Placement b has the prior p_b, the marginal likelihood L_b and the fitted shape x_b. With weights proportional
+to ``p_b L_b``, the answer x is the mean of the heaviest group of neighbouring placements. Uncertainty uses
+the tempered weights u_b, proportional to ``p_b L_b^T`` with T < 1: the confidence is their sum over that
+group, and ``sum_b u_b (x_b - x)(x_b - x)'`` is added to each landmark's covariance.
+"""
 
 from dataclasses import dataclass
 
@@ -6,14 +12,14 @@ import numpy as np
 from scipy.special import softmax
 
 from shapecov._typing import Bools, Floats
-from shapecov.completion.contour.coarse_search import PINNED
-from shapecov.completion.contour.fine_search import Search, lay_on
+from shapecov.completion.contour.coarse_search import PINNED_SD
+from shapecov.completion.contour.fine_search import Search, superimpose
 
-# Placements count as the same while no probe lies further apart than this share of the curve.
+# Placements are neighbours while no probe lies further apart than this share of the curve. A judgement.
 _NEAR = 0.1
-# The likelihood is surer than it should be, and more so the less was traced. To weigh doubt, it is raised
-# to a power: the traced share of the curve, or at most this.
-_POWER_AT_MOST = 0.5
+# The likelihood is overconfident, and more so the less was traced. So T is the traced share of the curve,
+# or at most this. Found by trial.
+_TEMPERING_AT_MOST = 0.5
 
 
 @dataclass(frozen=True)
@@ -28,26 +34,26 @@ class Average:
     confidence: float  # the probability of the group
 
 
-def agree(search: Search) -> Average:
+def average_placements(search: Search) -> Average:
     """Average the placements that a search found."""
-    track, candidates, fits = search.track, search.candidates, search.fits
+    model, candidates, fits = search.model, search.candidates, search.fits
     signs = candidates.signs[:, None]
-    shapes = track.mean + (fits.pull @ track.reach).reshape(-1, *track.mean.shape)
-    shapes = lay_on(fits.points, search.fragment.probes * signs, track.scaled).apply(shapes) * signs
+    shapes = model.mean + (fits.coefficients @ model.cross_covariance).reshape(-1, *model.mean.shape)
+    shapes = superimpose(fits.points, search.fragment.probes * signs, model.scaled).apply(shapes) * signs
 
-    offsets = track.apart(fits.places[:, None], fits.places)
+    offsets = model.apart(fits.places[:, None], fits.places)
     near = (np.abs(offsets).max(axis=2) < _NEAR) & (signs == candidates.signs).all(axis=2)
     weights = softmax(candidates.log_prior + fits.log_likelihood)
     group = near[(near @ weights).argmax()]
     shares = weights * group / (weights @ group)
     best, shape = shares.argmax(), np.einsum("b,bkd->kd", shares, shapes)
 
-    doubts = softmax(candidates.log_prior + min(search.share, _POWER_AT_MOST) * fits.log_likelihood)
+    tempered = softmax(candidates.log_prior + min(search.share, _TEMPERING_AT_MOST) * fits.log_likelihood)
     return Average(
         shape,
-        np.einsum("b,bki,bkj->kij", doubts, shapes - shape, shapes - shape),
+        np.einsum("b,bki,bkj->kij", tempered, shapes - shape, shapes - shape),
         fits.places[best] + shares @ offsets[:, best],
-        candidates.slack[best].reshape(-1, 2) == PINNED,
+        candidates.end_sd[best].reshape(-1, 2) == PINNED_SD,
         candidates.signs[best],
-        min(float(doubts @ group), 1),
+        min(float(tempered @ group), 1),
     )

@@ -1,7 +1,8 @@
 """Completion of traced contours, which come without landmark numbers.
 
-A fragment is searched for along one curve of the model, coarsely in `candidates` and finely in `placement`.
-`consensus` averages the fits, and `anchoring` draws the result onto the trace.
+This module runs the steps, decides when to warn or refuse, and labels the result. A landmark's covariance is
+``c max(misfit, 1) C + B + S``, with C from `anchoring`, c the calibration for the landmarks not covered,
+B what sliding round a bend adds, and S the scatter between placements from `averaging`.
 """
 
 from collections import defaultdict
@@ -17,7 +18,7 @@ from shapecov._threads import threads_for
 from shapecov._typing import Bools, Floats
 from shapecov.completion.calibration import Calibration
 from shapecov.completion.contour.anchoring import draw_onto, find_anchors
-from shapecov.completion.contour.averaging import agree
+from shapecov.completion.contour.averaging import average_placements
 from shapecov.completion.contour.coarse_search import Pins
 from shapecov.completion.contour.curve_model import CurveModel
 from shapecov.completion.contour.fine_search import Search, search, search_in_detail
@@ -29,11 +30,11 @@ from shapecov.shapes.symmetry import flip
 from shapecov.shapes.traces import Traces, split_at_jumps, split_trace
 from shapecov.stats.checks import real_number, whole_number
 
-# Where a warning begins, and where a refusal does.
+# Where a warning begins, and where a refusal does. All are judgements.
 _SHORT, _TOO_SHORT = 0.25, 0.15  # shares of the curve
-_POOR_FIT, _NO_FIT = 6, 25  # misfits
+_POOR_FIT, _NO_FIT = 6, 25  # misfits, of which an ordinary shape's is 1
 _UNSURE = 0.8  # a confidence
-_MIRROR_EVIDENCE = 15  # nats
+_MIRROR_EVIDENCE = 15  # the log Bayes factor by which a mirror image must fit better
 
 _PIN = "Trace more of it, or pin its ends with start= and end= (--start, --end)."
 _CHECK = "Check that it shows this curve, is not mirrored, and has its noise stated."
@@ -82,12 +83,12 @@ def complete_contours(
             doubts[_JUMP].append(str(name))
     with threads_for(mean.size):
         variance = calibration.scale(np.zeros(len(mean), dtype=bool)).usual_misfit
-        track = CurveModel(chosen, mean, estimate, variance, calibration.sample.frame.scale)
-        places = _pinned_places(track, *pins)
+        model = CurveModel(chosen, mean, estimate, variance, calibration.sample.frame.scale)
+        places = _pinned_places(model, *pins)
         for name in progress(pieces, "Completing traces"):
             try:
                 fragment = as_fragment(pieces[name], mean.shape[1], noise, len(chosen.landmarks))
-                contours[name] = _complete(track, calibration, fragment, places, reflect)
+                contours[name] = _complete(model, calibration, fragment, places, reflect)
             except UnplaceableError as fault:
                 faults[str(fault)].append(name)
     if faults:
@@ -118,58 +119,58 @@ def _choose_curve(labels: xr.Dataset, name: str | None) -> Curve:
     return next(iter(curves.values())) if name is None else curves[name]
 
 
-def _pinned_places(track: CurveModel, start: int | None, end: int | None) -> Pins:
+def _pinned_places(model: CurveModel, start: int | None, end: int | None) -> Pins:
     def place(landmark: int | None, name: str) -> float | None:
         if landmark is None:
             return None
-        if (landmark := whole_number(landmark, name, 0)) not in track.curve.landmarks:
+        if (landmark := whole_number(landmark, name, 0)) not in model.curve.landmarks:
             raise ShapecovError(
                 f"{name} is landmark {landmark + 1} (counted from 1), which is not on the curve "
-                f"{track.curve.name!r}. Python counts landmarks from 0, and the command line from 1."
+                f"{model.curve.name!r}. Python counts landmarks from 0, and the command line from 1."
             )
-        return float(track.places[track.curve.landmarks.index(landmark)])
+        return float(model.places[model.curve.landmarks.index(landmark)])
 
-    if start is not None and start == end and not track.curve.closed:
+    if start is not None and start == end and not model.curve.closed:
         raise ShapecovError("start and end are the same landmark, but the curve is open. Pin them apart.")
     return place(start, "start"), place(end, "end")
 
 
 def _complete(
-    track: CurveModel, calibration: Calibration, fragment: Fragment, pins: Pins, reflect: bool
+    model: CurveModel, calibration: Calibration, fragment: Fragment, pins: Pins, reflect: bool
 ) -> Contour:
-    found = search_in_detail(track, fragment, pins, reflect)
+    found = search_in_detail(model, fragment, pins, reflect)
     if found.misfit > _NO_FIT:
-        units = "" if track.scaled else " This model keeps size, so the units must be those of its training."
+        units = "" if model.scaled else " This model keeps size, so the units must be those of its training."
         pinned = "" if pins == (None, None) else " Check the pinned landmarks too."
         raise UnplaceableError(
-            f"the trace fits nowhere on the curve {track.curve.name!r}. {_CHECK}{pinned}{units}"
+            f"the trace fits nowhere on the curve {model.curve.name!r}. {_CHECK}{pinned}{units}"
         )
     if found.share < _TOO_SHORT and pins == (None, None):
         raise UnplaceableError(_SHORT_REFUSAL)
-    agreed = agree(found)
-    fragment, shape = found.fragment.mirrored(agreed.signs), agreed.shape * agreed.signs
+    average = average_placements(found)
+    fragment, shape = found.fragment.mirrored(average.signs), average.shape * average.signs
     pose = calibration.sample.frame.pose(shape[None])
-    anchors = find_anchors(track, fragment, agreed.places, agreed.fixed, shape, pose.scale[0])
+    anchors = find_anchors(model, fragment, average.places, average.fixed, shape, pose.scale[0])
     covered = np.isin(np.arange(len(shape)), np.concatenate([each.landmarks for each in anchors]))
     if covered.sum() < 3:
         raise UnplaceableError("the trace is too short, as it covers under 3 landmarks. Trace more of it.")
     try:
-        position, covariance = draw_onto(track, anchors, shape, pose)
+        position, covariance = draw_onto(model, anchors, shape, pose)
         scale = calibration.scale(~covered)
     except np.linalg.LinAlgError:  # What it covers does not fix a pose.
         raise UnplaceableError(_SHORT_REFUSAL) from None
     covariance *= scale.of(np.array(found.misfit))
     for each in anchors:
         covariance[each.landmarks] += each.bending(covariance[each.landmarks])
-    covariance = covariance * np.outer(agreed.signs, agreed.signs) + agreed.scatter
+    covariance = covariance * np.outer(average.signs, average.signs) + average.scatter
     return Contour(
-        position * agreed.signs,
+        position * average.signs,
         (covariance + covariance.mT) / 2,
         covered,
-        track.numbers(agreed.places[fragment.tips]),
+        model.numbers(average.places[fragment.tips]),
         found.misfit,
-        agreed.confidence,
-        tuple(_doubts(found, agreed.confidence, pins, reflect)),
+        average.confidence,
+        tuple(_doubts(found, average.confidence, pins, reflect)),
     )
 
 
@@ -187,8 +188,8 @@ def _doubts(found: Search, confidence: float, pins: Pins, reflect: bool) -> Iter
 def _seems_mirrored(found: Search, pins: Pins) -> bool:
     if found.misfit <= 1:
         return False
-    image = found.fragment.mirrored(flip(np.ones(found.track.mean.shape[1])))
-    other = search(found.track, image, pins, reflect=False)
+    image = found.fragment.mirrored(flip(np.ones(found.model.mean.shape[1])))
+    other = search(found.model, image, pins, reflect=False)
     return other.misfit < _POOR_FIT and other.evidence > found.evidence + _MIRROR_EVIDENCE
 
 

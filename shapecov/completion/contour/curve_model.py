@@ -1,4 +1,9 @@
-"""One curve of a model, as the track along which a traced fragment is placed."""
+"""One curve of a model, as a Gaussian process along which a traced fragment is placed.
+
+A place u is a share of the mean curve's arc length. The curve's point there is ``w(u)' X``, where X holds the
+knots and w(u) interpolates linearly between two of them. X is Gaussian, with the model's mean and with its
+covariance scaled to held-out shapes.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,10 +16,10 @@ from shapecov.shapes.curves import Curve
 from shapecov.shapes.layout import coordinate_index
 from shapecov.shapes.traces import Polyline
 
-# A longer curve is searched by this many of its landmarks.
-_STATIONS_AT_MOST = 120
+# A longer curve is searched with this many of its landmarks as knots. A judgement of cost.
+_KNOTS_AT_MOST = 120
 # A model of very smooth curves would extrapolate any ripple wildly, so no trace is trusted more finely
-# than this share of the curve's length.
+# than this share of the curve's length. A judgement.
 _RESOLUTION = 3e-4
 
 
@@ -22,7 +27,7 @@ _RESOLUTION = 3e-4
 class CurveModel:
     """A curve's mean and covariance. Its places are shares of the mean's arc length, and wrap on a loop.
 
-    The search sees the curve only at its s stations, of which a closed curve repeats the first.
+    The search sees the curve only at s knots, of which a closed curve repeats the first.
     """
 
     curve: Curve
@@ -50,27 +55,27 @@ class CurveModel:
         return np.asarray(places / places[-1])
 
     @cached_property
-    def stations(self) -> Ints:
+    def knots(self) -> Ints:
         """The landmarks (s,) that the search uses."""
         return self.curve.path[self._steps]
 
     @cached_property
-    def reach(self) -> Floats:
-        """The covariance (s * d, k * d) of the stations with all landmarks."""
-        index = coordinate_index(self.stations, self.mean.shape[1])
+    def cross_covariance(self) -> Floats:
+        """The covariance (s * d, k * d) of the knots with all landmarks."""
+        index = coordinate_index(self.knots, self.mean.shape[1])
         units = np.zeros((len(index), self.mean.size))
         units[np.arange(len(index)), index] = 1
         return self.variance * self.estimate.apply(units)
 
     @cached_property
     def covariance(self) -> Floats:
-        """The covariance (s * d, s * d) of the stations."""
-        return self.reach[:, coordinate_index(self.stations, self.mean.shape[1])]
+        """The covariance (s * d, s * d) of the knots."""
+        return self.cross_covariance[:, coordinate_index(self.knots, self.mean.shape[1])]
 
     def weights(self, places: Floats) -> Floats:
-        """What interpolates the stations at places (...): (..., s). An open curve runs on past its ends."""
+        """What interpolates the knots at places (...): (..., s). An open curve runs on past its ends."""
         segment, fraction = self._ruler.locate(self._wrap(places))
-        weights = np.zeros((*places.shape, len(self.stations)))
+        weights = np.zeros((*places.shape, len(self.knots)))
         np.put_along_axis(weights, segment[..., None], 1 - fraction[..., None], -1)
         np.put_along_axis(weights, segment[..., None] + 1, fraction[..., None], -1)
         return weights
@@ -80,13 +85,13 @@ class CurveModel:
         return self._line.at(self._wrap(places) * self._line.length)
 
     def velocity(self, places: Floats, shapes: Floats) -> Floats:
-        """The derivative (b, n, d) of curves through stations (b, s, d) at places (b, n), corners rounded."""
-        reach = self.spacing(places) / 4
-        change = (self.weights(places + reach) - self.weights(places - reach)) @ shapes
-        return np.asarray(change / (2 * reach[..., None]))
+        """The derivative (b, n, d) of curves through knots (b, s, d) at places (b, n), corners rounded."""
+        step = self.spacing(places) / 4
+        change = (self.weights(places + step) - self.weights(places - step)) @ shapes
+        return np.asarray(change / (2 * step[..., None]))
 
     def sag(self, places: Floats) -> Floats:
-        """How far the true curve may pass from the straight line between two stations."""
+        """How far the true curve may pass from the straight line between two knots."""
         return self._line.sag(np.interp(self._wrap(places), self._ruler.places, self._line.places))
 
     def spacing(self, places: Floats) -> Floats:
@@ -109,7 +114,7 @@ class CurveModel:
     @cached_property
     def _steps(self) -> Ints:
         count = len(self.places)
-        steps = np.linspace(0, count - 1, min(count, _STATIONS_AT_MOST)).round().astype(np.intp)
+        steps = np.linspace(0, count - 1, min(count, _KNOTS_AT_MOST)).round().astype(np.intp)
         moves = np.diff(self.mean[self.curve.path[steps]], axis=0).any(axis=1)
         return np.asarray(steps[np.concatenate([[True], moves])])
 
@@ -119,4 +124,4 @@ class CurveModel:
 
     @cached_property
     def _line(self) -> Polyline:
-        return Polyline(self.mean[self.stations])
+        return Polyline(self.mean[self.knots])

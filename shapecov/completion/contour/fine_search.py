@@ -1,8 +1,19 @@
 """The fine search: how likely each candidate placement of a fragment is, under the shape model.
 
-The probes are points of a Gaussian curve, seen in an unknown pose and at places that may slide. Linearised
-about the current fit, that is one generalised least-squares problem, whose marginal likelihood integrates
-over shape, slides and pose. All candidates take their Gauss-Newton steps together.
+The probes y are points of a Gaussian curve, seen in an unknown pose and at places that may slide. Linearised
+about the current fit, with A interpolating the knots and V holding the curve's velocity at each probe,
+
+    r = y - A mean = A e + V s + G b + noise,    K = A C A' + V S V' + N
+
+where the shape's residual e has the covariance C, the slides s have S (the prior of the ends, plus a Brownian
+bridge along each piece), the noise has N, and b moves the pose along the directions G. Generalised least
+squares gives b, and ``q = (r - G b)' inv(K) (r - G b)`` on f degrees of freedom. The misfit is q / f. With
+shape, slides and pose integrated out, and Student tails of nu degrees, the log likelihood is
+
+    -(log|K| + log|G' inv(K) G|) / 2 - (nu + f) / 2 log(1 + q / nu)
+
+plus the Jacobian of the fragment's scale, less the terms noted in `_step`. All candidates take their
+Gauss-Newton steps together, and the worst are dropped on the way: a beam search.
 """
 
 from dataclasses import dataclass, replace
@@ -17,24 +28,26 @@ from shapecov.completion.contour.curve_model import CurveModel
 from shapecov.completion.contour.fragment import Fragment
 from shapecov.shapes.pose import Pose, nearest_rotation, pose_directions
 
-# How many candidates are kept after each step.
-_SURVIVORS = (64, 40, 40, 40, 40)
-# The standard deviation of the model's arc length between two probes, relative to that length.
+# How many candidates are kept after each step. Found by trial.
+_BEAM_WIDTHS = (64, 40, 40, 40, 40)
+# The standard deviation of the model's arc length between two probes, relative to that length. A judgement.
 _STRETCH = 0.3
-# Fragments are scored as Student t, since some specimens are odder than others.
+# nu: fragments are scored as Student t, since some specimens are odder than others. A judgement.
 _TAIL_DEGREES = 4.0
-# How far, as a share of the curve, pieces may overlap or run past its ends before that counts against them.
-_TRESPASS = 0.01
+# The share of the curve by which pieces may overlap, or run past its ends, for half a nat. A judgement.
+_OVERLAP_TOLERANCE = 0.01
+# See `search_in_detail`, which searches again if that saves this share of the probes. Judgements.
 _PROBES_PER_LANDMARK = 1.2
+_SAVING_AT_LEAST = 0.25
 
 
 @dataclass(frozen=True)
 class Fits(Batch):
     """Fits of one fragment's n probes, from b candidates."""
 
-    places: Floats  # (b, n), on the track
+    places: Floats  # (b, n), on the curve
     points: Floats  # (b, n, d), in the model's frame
-    pull: Floats  # (b, s * d); times the track's covariance, it is the shape's residual
+    coefficients: Floats  # (b, s * d); times the knots' covariance, it is the shape's residual
     misfit: Floats  # (b,)
     log_likelihood: Floats  # (b,), up to a constant
 
@@ -43,7 +56,7 @@ class Fits(Batch):
 class Search:
     """The likeliest placements of a fragment, best first."""
 
-    track: CurveModel
+    model: CurveModel
     fragment: Fragment
     candidates: Candidates
     fits: Fits
@@ -64,35 +77,35 @@ class Search:
         return float(logsumexp(self.candidates.log_prior + self.fits.log_likelihood))
 
 
-def search_in_detail(track: CurveModel, fragment: Fragment, pins: Pins, reflect: bool) -> Search:
+def search_in_detail(model: CurveModel, fragment: Fragment, pins: Pins, reflect: bool) -> Search:
     """Search with about as many probes as the fragment turns out to cover landmarks.
 
     More would find the trace smoother than the model between landmarks, and stretch it over too many.
     """
     while True:
-        found = search(track, fragment, pins, reflect)
-        fewer = replace(fragment, detail=round(_PROBES_PER_LANDMARK * found.share * len(track.places)))
-        if len(fewer.owners) > 0.75 * len(fragment.owners):
+        found = search(model, fragment, pins, reflect)
+        fewer = replace(fragment, detail=round(_PROBES_PER_LANDMARK * found.share * len(model.places)))
+        if len(fewer.owners) > (1 - _SAVING_AT_LEAST) * len(fragment.owners):
             return found
         fragment = fewer
 
 
-def search(track: CurveModel, fragment: Fragment, pins: Pins, reflect: bool) -> Search:
+def search(model: CurveModel, fragment: Fragment, pins: Pins, reflect: bool) -> Search:
     """Find candidates, and fit the fragment's probes from each."""
-    candidates = find_candidates(track, fragment, pins, reflect)
-    places = candidates.ends @ fragment.blend.T
+    candidates = find_candidates(model, fragment, pins, reflect)
+    places = candidates.ends @ fragment.end_weights.T
     probes = fragment.probes * candidates.signs[:, None]
-    points = lay_on(probes, track.at(places), track.scaled).apply(probes)
+    points = superimpose(probes, model.at(places), model.scaled).apply(probes)
     blank = np.zeros(len(places))
-    fits = Fits(places, points, np.zeros((len(places), len(track.covariance))), blank, blank)
-    for survivors in _SURVIVORS:
-        fits = _step(track, fragment, candidates, fits)
-        best = np.argsort(-candidates.log_prior - fits.log_likelihood, kind="stable")[:survivors]
+    fits = Fits(places, points, np.zeros((len(places), len(model.covariance))), blank, blank)
+    for width in _BEAM_WIDTHS:
+        fits = _step(model, fragment, candidates, fits)
+        best = np.argsort(-candidates.log_prior - fits.log_likelihood, kind="stable")[:width]
         candidates, fits = candidates.take(best), fits.take(best)
-    return Search(track, fragment, candidates, fits)
+    return Search(model, fragment, candidates, fits)
 
 
-def lay_on(points: Floats, targets: Floats, scaled: bool) -> Pose:
+def superimpose(points: Floats, targets: Floats, scaled: bool) -> Pose:
     """The least-squares poses that lay points (b, n, d) on targets (b, n, d), at their size if `scaled`."""
     origin, target = points.mean(axis=1), targets.mean(axis=1)
     points, targets = points - origin[:, None], targets - target[:, None]
@@ -100,34 +113,38 @@ def lay_on(points: Floats, targets: Floats, scaled: bool) -> Pose:
     return Pose(origin, nearest_rotation(points.mT @ targets), ratio**scaled, target)
 
 
-def _step(track: CurveModel, fragment: Fragment, candidates: Candidates, fits: Fits) -> Fits:
+def _step(model: CurveModel, fragment: Fragment, candidates: Candidates, fits: Fits) -> Fits:
     """Take one Gauss-Newton step in shape, slides and pose, and score the linearised model."""
     b, n, d = fits.points.shape
-    mean, expected = track.mean[track.stations], candidates.ends @ fragment.blend.T
-    shapes = mean + (fits.pull @ track.covariance).reshape(b, -1, d)
-    weights, velocity = track.weights(fits.places), track.velocity(fits.places, shapes)
-    zoom = np.sqrt(fits.points.var(axis=1).sum(axis=1) / fragment.probes.var(axis=0).sum())
+    mean, expected = model.mean[model.knots], candidates.ends @ fragment.end_weights.T
+    shapes = mean + (fits.coefficients @ model.covariance).reshape(b, -1, d)
+    weights, velocity = model.weights(fits.places), model.velocity(fits.places, shapes)
+    scale = np.sqrt(fits.points.var(axis=1).sum(axis=1) / fragment.probes.var(axis=0).sum())
 
     rates = _slide_rates(fragment, candidates)
-    ends = fragment.blend * candidates.slack[:, None]
+    ends = fragment.end_weights * candidates.end_sd[:, None]
     slides = ends @ ends.mT + rates[..., None] * fragment.bridge
-    noise = track.resolution**2 + track.sag(fits.places) ** 2 + (zoom[:, None] * fragment.probe_errors) ** 2
+    noise = model.resolution**2 + model.sag(fits.places) ** 2 + (scale[:, None] * fragment.probe_errors) ** 2
     residuals = fits.points - weights @ mean + velocity * (fits.places - expected)[..., None]
-    motions = pose_directions(weights @ shapes, track.scaled)
-    covariance = _probe_covariance(track, weights, velocity, slides, noise)
-    pulled, moves, squares, log_det = _regress(covariance, motions, residuals)
-    places = expected + np.einsum("bmn,bn->bm", slides, (velocity * pulled).sum(axis=2))
-    points = lay_on(fits.points, fits.points - moves, track.scaled).apply(fits.points)
+    motions = pose_directions(weights @ shapes, model.scaled)
+    covariance = _probe_covariance(model, weights, velocity, slides, noise)
+    gradient, moves, squares, log_det = _regress(covariance, motions, residuals)
+    places = expected + np.einsum("bmn,bn->bm", slides, (velocity * gradient).sum(axis=2))
+    points = superimpose(fits.points, fits.points - moves, model.scaled).apply(fits.points)
 
     # Where a probe lies along the trace, between its ends, was our choice and is no evidence.
     inner = fragment.bridge.diagonal() > 0
-    idle = np.log((velocity**2).sum(axis=2) * rates + 1e-300)[:, inner].sum(axis=1)
+    log_slide_variance = np.log((velocity**2).sum(axis=2) * rates + 1e-300)[:, inner].sum(axis=1)
     size = n * d - inner.sum()
     degrees = size - motions.shape[1]
-    # The Jacobian of the zoom keeps a fragment from seeming to fit better merely by being made small.
-    score = (size - d) * np.log(zoom) - (log_det - idle) / 2 - _trespass(track, fragment, candidates, places)
+    # The Jacobian of the scale keeps a fragment from seeming to fit better merely by being made small.
+    score = (
+        (size - d) * np.log(scale)
+        - (log_det - log_slide_variance) / 2
+        - _overlap_penalty(model, fragment, candidates, places)
+    )
     score -= (_TAIL_DEGREES + degrees) / 2 * np.log1p(squares / _TAIL_DEGREES)
-    return Fits(places, points, (weights.mT @ pulled).reshape(b, -1), squares / degrees, score)
+    return Fits(places, points, (weights.mT @ gradient).reshape(b, -1), squares / degrees, score)
 
 
 def _slide_rates(fragment: Fragment, candidates: Candidates) -> Floats:
@@ -137,24 +154,24 @@ def _slide_rates(fragment: Fragment, candidates: Candidates) -> Floats:
     return np.asarray(_STRETCH**2 * step * spans[:, fragment.owners])
 
 
-def _trespass(track: CurveModel, fragment: Fragment, candidates: Candidates, places: Floats) -> Floats:
+def _overlap_penalty(model: CurveModel, fragment: Fragment, candidates: Candidates, places: Floats) -> Floats:
     """A penalty (b,) for ends that have slid past one another, or off the curve."""
     order = np.argsort(candidates.ends, axis=1, kind="stable")
     ends = np.take_along_axis(places[:, fragment.tips.ravel()], order, axis=1)
-    first = ends[:, :1] if track.curve.closed else np.zeros((len(ends), 1))
+    first = ends[:, :1] if model.curve.closed else np.zeros((len(ends), 1))
     overlaps = np.minimum(np.diff(ends, prepend=first, append=first + 1), 0)
-    return np.asarray(((overlaps / _TRESPASS) ** 2).sum(axis=1) / 2)
+    return np.asarray(((overlaps / _OVERLAP_TOLERANCE) ** 2).sum(axis=1) / 2)
 
 
 def _probe_covariance(
-    track: CurveModel, weights: Floats, velocity: Floats, slides: Floats, noise: Floats
+    model: CurveModel, weights: Floats, velocity: Floats, slides: Floats, noise: Floats
 ) -> Floats:
     """The covariance (b, d * n, d * n) of the probes, ordered axis by axis."""
     b, n, d = velocity.shape
     blocks = np.empty((b, d, n, d, n))
     for i in range(d):
         for j in range(i + 1):
-            shape = (weights.reshape(b * n, -1) @ track.covariance[i::d, j::d].copy()).reshape(b, n, -1)
+            shape = (weights.reshape(b * n, -1) @ model.covariance[i::d, j::d].copy()).reshape(b, n, -1)
             block = shape @ weights.mT + velocity[:, :, None, i] * slides * velocity[:, None, :, j]
             blocks[:, i, :, j], blocks[:, j, :, i] = block, block.mT
     covariance = blocks.reshape(b, d * n, d * n)
@@ -178,7 +195,7 @@ def _regress(covariance: Floats, motions: Floats, residuals: Floats) -> tuple[Fl
     # A straight stretch in 3D has a turn that moves nothing, so turns and growth get a variance of 1.
     information = products[..., :g] + np.diag(np.arange(g) >= d)
     amounts = np.linalg.solve(information, products[..., g:])
-    pulled = (solved[..., g:] - solved[..., :g] @ amounts).reshape(b, d, n).mT
-    squares = np.maximum(np.einsum("bnd,bnd->b", pulled, residuals), 0)
+    gradient = (solved[..., g:] - solved[..., :g] @ amounts).reshape(b, d, n).mT
+    squares = np.maximum(np.einsum("bnd,bnd->b", gradient, residuals), 0)
     log_det = 2 * np.log(np.einsum("bii->bi", factors)).sum(axis=1) + np.linalg.slogdet(information)[1]
-    return pulled, np.einsum("bg,bgnd->bnd", amounts[..., 0], motions), squares, log_det
+    return gradient, np.einsum("bg,bgnd->bnd", amounts[..., 0], motions), squares, log_det

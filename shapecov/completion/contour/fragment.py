@@ -1,4 +1,8 @@
-"""A traced fragment, and the evenly spaced probes that stand for it in the search."""
+"""A traced fragment, and its probes: the evenly spaced points that stand for it in the search.
+
+A probe at the fraction t of a piece with the end places u0 and u1 is expected at ``(1 - t) u0 + t u1``. It
+slides about that as a Brownian bridge, whose covariance between two probes is ``min(t, t') - t t'``.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -8,7 +12,9 @@ import numpy as np
 from shapecov._typing import Floats, Ints
 from shapecov.shapes.traces import SCRAMBLED, Polyline
 
+# The search's cost grows as the cube of the number of probes. The limits were found by trial.
 _PROBES_AT_LEAST, _PROBES_AT_MOST = 6, 48
+# Judgements: fewer points hardly fix a pose and two ends, and more pieces leave each only its ends as probes.
 _POINTS_AT_LEAST = 5
 _PIECES_AT_MOST = 24
 
@@ -60,7 +66,7 @@ class Fragment:
         return np.concatenate([self.error(piece, places) for piece, places in self._probed])
 
     @cached_property
-    def blend(self) -> Floats:
+    def end_weights(self) -> Floats:
         """What interpolates the ends of the pieces at the probes: (n, 2 * pieces)."""
         own = self.owners[:, None] == np.arange(len(self.pieces))
         shares = np.column_stack([1 - self.fractions, self.fractions])
