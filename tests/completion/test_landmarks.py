@@ -5,6 +5,7 @@ from scipy.stats import chi2
 
 import shapecov
 from shapecov import BlockAR1, Curve, ShapecovError, ShapecovWarning
+from shapecov._errors import collect_doubts
 from shapecov.shapes.pose import pose_directions
 
 GAP = np.arange(10, 28)
@@ -51,6 +52,25 @@ def krige(model, observed, completed, noise=0.0):
     return position.reshape(observed.shape), joint
 
 
+def factor_by_refits(shapes, options, model, hidden):
+    """The calibration as the manual describes it, from real leave-one-out refits and `krige`."""
+    (n, _, d), chosen = shapes.shape, model.selection
+    stated = options | {"prior": chosen.prior, "q": chosen.q, "m": chosen.m, "pairs": model.pairs}
+    distances, misfits = [], []
+    for i, shape in enumerate(shapes.values):
+        refit = shapecov.fit(shapes.drop_isel(specimen=i), **stated)
+        position, joint = krige(refit, np.where(hidden[:, None], np.nan, shape), shape)
+        misses, blocks = (position - shape)[hidden], np.einsum("aiaj->aij", joint)[hidden]
+        distances.append(np.einsum("hi,hij,hj->h", misses, np.linalg.inv(blocks), misses))
+        frame = refit._sample.frame
+        residual = (frame.align(position[None])[0] - refit.mean.values).ravel()
+        misfits.append(residual @ np.linalg.pinv(refit.covariance(), 1e-11, hermitian=True) @ residual)
+    widened = np.array(distances) / np.maximum(misfits / np.median(misfits), 1)[:, None]
+    independent = n * hidden.sum() ** 0.8
+    level = min(0.95 * (independent + 1) / independent, 1)
+    return np.quantile(widened, level) / chi2.ppf(level * independent / (independent + 1), d)
+
+
 CASES = {
     "blend": lambda v, b: (v[:13], {}),
     "ar1": lambda v, b: (v[:13], {"prior": BlockAR1(0.9, 1e-3)}),
@@ -74,11 +94,28 @@ def test_completion_is_kriging_with_the_pose_as_a_fixed_effect(vertebrae, brains
         partial[0, 8, 0] = partial[0, 9, 1] = np.nan
     noise = 0.01 * size * (loss == "noise")
     done = model.complete(partial, noise=noise).isel(specimen=0)
-    scale = model._calibration.scale(partial.isnull().any("axis").values[0])
-    position, joint = krige(model, partial.values[0], done["position"].values, noise**2 / scale.factor)
-    blocks = scale.of(done["misfit"].values) * np.einsum("aiaj->aij", joint)
+    hidden = partial.isnull().any("axis").values[0]
+    # The noise is weighed against the calibrated covariance, so the two are solved for together.
+    factor = widening = 1.0
+    for _ in range(40 if noise else 1):
+        position, joint = krige(model, partial.values[0], done["position"].values, noise**2 / factor)
+        blocks = np.einsum("aiaj->aij", joint)
+        widening = max(float(done["misfit"]), 1)
+        factor *= np.trace(done["covariance"].values[5]) / np.trace(factor * widening * blocks[5])
+    blocks = factor * widening * blocks
     np.testing.assert_allclose(done["position"], position, atol=1e-4 * size)
     np.testing.assert_allclose(done["covariance"], blocks, atol=1e-3 * blocks.max())
+    if loss == "landmarks":
+        assert factor == pytest.approx(factor_by_refits(shapes[:-1], options, model, hidden), rel=0.1)
+
+
+def test_regions_widen_with_the_misfit_so_that_extreme_specimens_stay_covered(model, unseen, hide):
+    aligned = shapecov.align(unseen, reference=model.mean)
+    extreme = aligned.copy(data=model.mean.values + 2 * (aligned.values - model.mean.values))
+    with collect_doubts():
+        done = model.complete(hide(extreme, np.arange(0, 60, 4)))
+    assert 3 < done["misfit"].median() < 5
+    assert 0.9 < coverage(done, extreme) < 0.99
 
 
 def test_observed_values_come_back_bit_for_bit_with_their_labels(model, unseen, hide):
