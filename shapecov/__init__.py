@@ -9,6 +9,8 @@ __version__ = "0.1.0"
 _HOMES = {
     "_errors": ["ShapecovError", "ShapecovWarning"],
     "io": ["read", "read_traces", "write"],
+    "io.surfaces": ["read_surfaces"],
+    "shapes.meshes": ["Surface", "get_faces"],
     "priors": [
         "Bending",
         "BlockAR1",
@@ -23,7 +25,7 @@ _HOMES = {
     "stats": ["PowerInverseWishart", "loo_predictive", "map_covariance"],
     "correspondence": ["from_outlines"],
     "model": ["Model", "fit", "load"],
-    "analysis": ["evaluate", "screen"],
+    "analysis": ["evaluate", "regress", "screen"],
 }
 _SUBPACKAGES = ["plot", "stats"]
 
@@ -39,6 +41,7 @@ if TYPE_CHECKING:
     from shapecov.io import read as read
     from shapecov.io import read_traces as read_traces
     from shapecov.io import write as write
+    from shapecov.io.surfaces import read_surfaces as read_surfaces
     from shapecov.model import Model as Model
     from shapecov.model import fit as fit
     from shapecov.model import load as load
@@ -49,6 +52,8 @@ if TYPE_CHECKING:
     from shapecov.shapes import get_curves as get_curves
     from shapecov.shapes import simulate as simulate
     from shapecov.shapes import unalign as unalign
+    from shapecov.shapes.meshes import Surface as Surface
+    from shapecov.shapes.meshes import get_faces as get_faces
     from shapecov.stats import PowerInverseWishart as PowerInverseWishart
     from shapecov.stats import loo_predictive as loo_predictive
     from shapecov.stats import map_covariance as map_covariance

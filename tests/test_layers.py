@@ -43,7 +43,7 @@ def test_every_subpackage_is_a_layer():
 
 
 def test_imports_run_downward_only():
-    homes = {name: home for home, names in shapecov._HOMES.items() for name in names}
+    homes = {name: home.partition(".")[0] for home, names in shapecov._HOMES.items() for name in names}
     upward = []
     for path in set(PACKAGE.rglob("*.py")) - {PACKAGE / "__init__.py"}:
         layer = path.relative_to(PACKAGE).parts[0].removesuffix(".py")

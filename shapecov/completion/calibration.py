@@ -78,7 +78,7 @@ class Calibration:
         sample, d = self.sample, self.sample.mean.shape[1]
         misfits, distances = [np.empty(0)], [np.empty((0, len(hidden)))]
         for fold in self.folds:
-            for missing, members in by_pattern(sample.missing[fold.members]):
+            for missing, members in by_pattern(fold.unscored):
                 lost = np.flatnonzero(hidden | missing)
                 if missing.any() and not fixes_pose(np.delete(sample.mean, lost, axis=0)):
                     continue

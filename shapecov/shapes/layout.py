@@ -1,14 +1,14 @@
 """The xarray layout of shapes, and the one place that flattens them."""
 
 from collections import Counter
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
 from shapecov._errors import ShapecovError, culprits, listing
-from shapecov._typing import Floats, Ints
+from shapecov._typing import Bools, Floats, Ints
 from shapecov.shapes.curves import Curve, decode_curves, encode_curves
 
 DIMS = ("specimen", "landmark", "axis")
@@ -178,3 +178,23 @@ def _labels(labels: Iterable[object], count: int, argument: str, things: str) ->
     if len(texts) != count:
         raise ShapecovError(f"Got {len(texts)} {argument} for {count} {things}. Give one for each.")
     return texts
+
+
+def by_pattern(patterns: Bools) -> Iterator[tuple[Bools, Ints]]:
+    """Each distinct row of `patterns` (n, k), with the places where it occurs."""
+    places: dict[bytes, list[int]] = {}
+    for place, pattern in enumerate(np.packbits(patterns, axis=1)):
+        places.setdefault(pattern.tobytes(), []).append(place)
+    for members in places.values():
+        yield patterns[members[0]], np.array(members, dtype=np.intp)
+
+
+def make_room(coordinates: Mapping[Hashable, xr.Variable], *taken: str) -> dict[Hashable, xr.Variable]:
+    """Rename a user's coordinates that clash with the names of a result, as "score" to "specimen_score"."""
+    renamed: dict[Hashable, xr.Variable] = {}
+    for given, variable in coordinates.items():
+        name = given
+        while name in taken or (name != given and (name in coordinates or name in renamed)):
+            name = f"{variable.dims[0] if variable.dims else 'given'}_{name}"
+        renamed[name] = variable
+    return renamed

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from functools import cached_property
 
-from shapecov._typing import Floats, Ints
+from shapecov._typing import Bools, Floats, Ints
 from shapecov.covariance.estimate import Estimate, Estimator
 from shapecov.training.sample import Sample
 
@@ -21,8 +21,10 @@ class Fold:
 
     estimate: Estimate
     mean: Floats  # (k, d)
+    trains: Bools  # (n,); `Sample.rows` gives what the estimate learnt from
     members: Ints  # (m,)
     residuals: Floats  # (m, p), from the fold's own mean
+    unscored: Bools  # (m, k), the landmarks that say nothing of how good the estimate is
 
     @cached_property
     def gradients(self) -> Floats:
@@ -39,11 +41,14 @@ def make_folds(sample: Sample, estimator: Estimator, *, everyone: bool) -> list[
     count = _affordable_folds(n, 0 if estimator.is_sparse else p)
     most = None if everyone else min(_HELD_OUT_AT_MOST // count, max(n // 6, 3))
     splits, folds = sample.splits(count, most), []
-    estimates = estimator.fit_subsets(sample.residuals, [trains for trains, _ in splits])
+    if sample.filler:
+        estimates = [estimator.fit(sample.rows(trains)) for trains, _ in splits]
+    else:
+        estimates = estimator.fit_subsets(sample.residuals, [trains for trains, _ in splits])
     for (trains, held), estimate in zip(splits, estimates, strict=True):
-        shift = trains @ sample.residuals / trains.sum()
-        mean = sample.mean + sample.frame.unflatten(shift)
-        folds.append(Fold(estimate, mean, held, sample.residuals[held] - shift))
+        shift = sample.rows(trains).mean(axis=0)
+        mean, residuals = sample.mean + sample.frame.unflatten(shift), sample.residuals[held] - shift
+        folds.append(Fold(estimate, mean, trains, held, residuals, sample.unscored(trains, held)))
     return folds
 
 

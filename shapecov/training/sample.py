@@ -1,16 +1,17 @@
 """Aligned training shapes, and the folds that cross-validation splits them into."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
 from shapecov._typing import Bools, Floats, Ints
 from shapecov.shapes.frame import Frame
+from shapecov.shapes.layout import by_pattern as by_pattern
 from shapecov.shapes.layout import flatten
 from shapecov.shapes.symmetry import usual_distance
 from shapecov.training.dealing import deal
+from shapecov.training.incomplete import HoleFiller
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,8 @@ class Sample:
     aligned: Floats  # (n, k, d)
     missing: Bools  # (n, k)
     groups: Ints  # (n,); specimens with the same number never part company
+    filler: HoleFiller | None = None  # None if nothing is missing, and in models of format 1
+    _refilled: dict[bytes, Floats] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     @cached_property
     def mean(self) -> Floats:
@@ -36,6 +39,23 @@ class Sample:
     def usual_distance(self) -> float:
         """How far shapes lie from the mean, for telling mirror images."""
         return usual_distance(self.aligned, self.mean)
+
+    @property
+    def observed(self) -> Floats:
+        """The aligned shapes (n, k, d), with NaN for what they lacked."""
+        return np.where(self.missing[..., None], np.nan, self.aligned)
+
+    def rows(self, trains: Bools) -> Floats:
+        """The residuals (m, p) of the shapes that train (n,), with their holes filled from one another."""
+        if not (self.filler and self.missing[trains].any()) or trains.all():
+            return self.residuals[trains]
+        if (key := trains.tobytes()) not in self._refilled:
+            self._refilled[key] = flatten(self.filler.fill(self.observed[trains]) - self.mean)
+        return self._refilled[key]
+
+    def unscored(self, trains: Bools, held: Ints) -> Bools:
+        """The landmarks (m, k) that held-out shapes lack, or that no shape which trains (n,) has."""
+        return np.asarray(self.missing[held] | self.missing[trains].all(axis=0))
 
     @cached_property
     def _ranks(self) -> Ints:
@@ -66,12 +86,3 @@ class Sample:
                 held = held[((np.arange(most) + (fold + 0.5) / count) * len(held) / most).astype(int)]
             folds.append((~np.isin(ranks, ranks[held]), held))
         return folds
-
-
-def by_pattern(patterns: Bools) -> Iterator[tuple[Bools, Ints]]:
-    """Each distinct row of `patterns` (n, k), with the places where it occurs."""
-    places: dict[bytes, list[int]] = {}
-    for place, pattern in enumerate(np.packbits(patterns, axis=1)):
-        places.setdefault(pattern.tobytes(), []).append(place)
-    for members in places.values():
-        yield patterns[members[0]], np.array(members, dtype=np.intp)
