@@ -102,6 +102,11 @@ def unit(vectors: Floats) -> Floats:
     return vectors / np.maximum(lengths(vectors), np.finfo(float).tiny)[..., None]
 
 
+def normal_variance(normals: Floats, covariance: Floats) -> Floats:
+    """The variance (v,) along unit normals (v, 3), from covariances (v, 3, 3)."""
+    return np.asarray(np.maximum(np.einsum("vi,vij,vj->v", normals, covariance, normals), 0))
+
+
 def half_edges(faces: Ints) -> Ints:
     """The three directed edges of each face in turn, shape (3 f, 2)."""
     return faces[:, [0, 1, 1, 2, 2, 0]].reshape(-1, 2)

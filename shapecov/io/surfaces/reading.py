@@ -1,0 +1,174 @@
+"""Reading surfaces from whatever files hold them."""
+
+import glob
+import os
+from collections import Counter
+from collections.abc import Iterable
+from contextlib import suppress
+from numbers import Integral
+from pathlib import Path
+
+from shapecov._errors import ShapecovError, listing, warn
+from shapecov._files import PathLike, user_path
+from shapecov._progress import progress
+from shapecov.io.surfaces.extras import MissingExtraError, parsing
+from shapecov.io.surfaces.meshes import MESH_FORMATS, read_mesh
+from shapecov.io.surfaces.polygons import check_bytes
+from shapecov.io.surfaces.structures import is_structure_set, read_structure
+from shapecov.io.surfaces.volumes import VOLUME_SUFFIXES, load_volume, naming, volume_shape
+from shapecov.io.surfaces.voxels import Labels, enclose, select, touches_edge
+from shapecov.shapes.meshes import Surface
+from shapecov.shapes.meshes.cleaning import NOTABLE_LOSS, check_solid, share_faces, tidy, weld
+
+Sources = PathLike | Iterable[PathLike]
+
+_SUFFIXES = (*MESH_FORMATS, *VOLUME_SUFFIXES, ".dcm")
+_KINDS = "STL, PLY, OBJ, OFF, VTK or VTP meshes, NIfTI or NRRD label volumes, or DICOM RT structure sets"
+
+
+def read_surfaces(
+    source: Sources, *, labels: int | str | Iterable[int | str] | None = None, skip_invalid: bool = False
+) -> dict[str, Surface]:
+    """Read one surface from each mesh, label volume or DICOM RT structure set.
+
+    Vertices that coincide are merged, stray pieces are dropped and faces are turned outward, unless the
+    meshes all share their faces. This needs ``pip install "shapecov[surfaces]"``.
+
+    Parameters
+    ----------
+    source : path, or list of paths
+        Files or folders: STL, PLY, OBJ, OFF, VTK and VTP up to 500 MB, NIfTI and NRRD up to a billion
+        voxels, and DICOM RT.
+    labels : int, str or a list of them, optional
+        The values of a volume's labels, or the names of segments or RT structures, that together make
+        the surface. The default is every voxel that is not 0, or a structure set's only structure.
+    skip_invalid : bool
+        Leave out faulty files with a warning, instead of refusing them.
+
+    Returns
+    -------
+    dict of str to Surface
+        By the names of their files, and in those files' coordinates.
+    """
+    wanted, files = _as_labels(labels), _list_files(source)
+    if wanted and all(_suffix(path) in MESH_FORMATS for path in files):
+        raise ShapecovError("Meshes have no labels to choose among. Leave out labels= (--labels).")
+    surfaces, faults, cut_off = {}, [], []
+    for name, path in progress(list(zip(_ids(files), files, strict=True)), "Reading surfaces"):
+        try:
+            surfaces[name], truncated = _read(path, wanted)
+            cut_off += [name] * truncated
+        except MissingExtraError:
+            raise
+        except ShapecovError as fault:
+            faults.append(str(fault))
+    if faults and not (skip_invalid and surfaces):
+        more = [f"And {len(faults) - 5} more files."] * (len(faults) > 5)
+        remedy = ["To go on without them, use skip_invalid=True (--skip-invalid)."] * bool(surfaces)
+        raise ShapecovError("\n".join([*faults[:5], *more, *remedy]))
+    for message in faults:
+        warn(f"Left out {message}")
+    if cut_off:
+        warn(
+            f"Specimen {listing(cut_off)}: the edge of the image cuts the label off. Check that it is whole."
+        )
+    return _tidied(surfaces)
+
+
+def holds_surfaces(source: Sources) -> bool:
+    """Whether some files or folders are for `read_surfaces`, going by names and headers alone."""
+    with suppress(ShapecovError):
+        for path in _list_files(source):
+            try:
+                if _suffix(path) not in VOLUME_SUFFIXES or min(volume_shape(path)) > 1:
+                    return True
+            except ShapecovError:  # Reading will say what is wrong.
+                return True
+    return False
+
+
+def _read(path: Path, labels: Labels | None) -> tuple[Surface, bool]:
+    """A file's surface, and whether the edge of an image cuts it off."""
+    suffix = _suffix(path)
+    with naming(path):
+        if suffix in VOLUME_SUFFIXES:
+            volume = load_volume(path)
+            inside = select(volume, labels)
+            return enclose(inside, volume.affine, str(path), volume.frame), touches_edge(inside)
+        with parsing("a file"):
+            check_bytes(path.stat().st_size)
+        surface = read_mesh(path, suffix) if suffix in MESH_FORMATS else read_structure(path, labels)
+        check_solid(surface)
+    return surface, False
+
+
+def _tidied(surfaces: dict[str, Surface]) -> dict[str, Surface]:
+    if not share_faces(list(surfaces.values())):
+        surfaces = {name: weld(surface) for name, surface in surfaces.items()}
+    if share_faces(list(surfaces.values())):
+        return surfaces
+    losses = []
+    for name in progress(surfaces, "Tidying surfaces"):
+        with naming(Path(surfaces[name].source)):
+            surfaces[name], lost = tidy(surfaces[name])
+        losses += [f"{name} ({lost:.0%} of its area)"] * (lost > NOTABLE_LOSS)
+    if losses:
+        warn(f"Dropped stray pieces from {listing(losses)}. Check that they were no part of the anatomy.")
+    return surfaces
+
+
+def _as_labels(labels: int | str | Iterable[int | str] | None) -> Labels | None:
+    if labels is None:
+        return None
+    given = list(labels) if isinstance(labels, Iterable) and not isinstance(labels, str) else [labels]
+    if not given or not all(isinstance(label, str | Integral) for label in given):
+        raise ShapecovError(
+            f"labels must be whole numbers or names, as in [1, 2] or 'Heart', got {labels!r}."
+        )
+    return given
+
+
+def _list_files(source: Sources) -> list[Path]:
+    try:
+        paths = [user_path(name) for name in ([source] if isinstance(source, str | os.PathLike) else source)]
+    except TypeError:
+        raise ShapecovError("Name a file, a folder or a list of them. For arrays, use Surface.") from None
+    if not paths:
+        raise ShapecovError("The list of files is empty. Name at least one.")
+    try:
+        return list(dict.fromkeys(file for path in paths for file in _expand(path)))
+    except OSError as error:
+        raise ShapecovError(f"Cannot read {error.filename}: {error.strerror}. Check the name.") from None
+
+
+def _expand(path: Path) -> list[Path]:
+    if path.is_file():
+        if not _suffix(path):
+            raise ShapecovError(f"{path} is not named as a surface. Give {_KINDS}.")
+        return [path]
+    # Windows leaves patterns for the program to expand.
+    entries = path.iterdir() if path.is_dir() else map(Path, glob.glob(str(path)))  # noqa: PTH207
+    visible = sorted(entry for entry in entries if entry.is_file() and not entry.name.startswith("."))
+    if not visible and not path.is_dir():
+        raise ShapecovError(f"There is no file or folder {path}. Check the name.")
+    # Structure sets usually lie among the slices of their scan.
+    known = [
+        file for file in visible if _suffix(file) and (_suffix(file) != ".dcm" or is_structure_set(file))
+    ]
+    if not known:
+        raise ShapecovError(f"{path} holds no {_KINDS}. Subfolders are not searched, so name them.")
+    return known
+
+
+def _suffix(path: Path) -> str:
+    return next((suffix for suffix in _SUFFIXES if path.name.lower().endswith(suffix)), "")
+
+
+def _ids(files: list[Path]) -> list[str]:
+    """The files' names, with as much of their paths as tells them apart."""
+    stems = [path.name[: -len(_suffix(path))] for path in files]
+    folders = [f"{path.resolve().parent.name}_{stem}" for path, stem in zip(files, stems, strict=True)]
+    for names in (stems, folders, [path.name for path in files]):
+        if max(Counter(names).values()) == 1:
+            return names
+    return [str(path) for path in files]
