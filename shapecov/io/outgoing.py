@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from shapecov._typing import Bools, Floats
 from shapecov.io.assembly.curves import format_spec
-from shapecov.io.assembly.fields import LAYOUT, field_name
+from shapecov.io.assembly.fields import LAYOUT, coordinate_name, field_name
 from shapecov.io.assembly.missing import holds_codes
 from shapecov.shapes.curves import Curve
 from shapecov.shapes.layout import DIMS, as_shapes, get_curves, get_ids
@@ -112,7 +112,7 @@ class Outgoing:
 
     def fields(self, specimen: int) -> dict[str, str]:
         """What else is known of one specimen."""
-        return {name: column[specimen] for name, column in self.columns.items()}
+        return {field_name(name): column[specimen] for name, column in self.columns.items()}
 
     @cached_property
     def columns(self) -> dict[str, list[str]]:
@@ -120,7 +120,7 @@ class Outgoing:
         own = ["specimen", "source", "file_id", "applied_scale", *LAYOUT]
         own += ["unapplied_scale", "file_frame", "file_unit"] if self._aligned else []
         return {
-            field_name(str(name)): self._texts(str(name))
+            coordinate_name(str(name)): self._texts(str(name))
             for name, values in self.shapes.coords.items()
             if values.dims == ("specimen",) and name not in own and not str(name).startswith("pose_")
         }

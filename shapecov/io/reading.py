@@ -1,21 +1,24 @@
 """Reading landmark files."""
 
+import os
 from pathlib import Path
 
 import numpy as np
 import xarray as xr
 
 from shapecov._errors import ShapecovError, listing
+from shapecov._files import user_path
 from shapecov._typing import Floats
 from shapecov._words import plural
 from shapecov.io.assembly.assemble import Curves, assemble, settle_faults
 from shapecov.io.assembly.fields import name_specimens
 from shapecov.io.assembly.missing import drop_placeholders, mask_codes
 from shapecov.io.files import Sources, list_files, read_records
-from shapecov.io.formats.arrays import load_netcdf
+from shapecov.io.formats.arrays import with_saved_labels
 from shapecov.io.formats.registry import format_name
 from shapecov.io.records import Log, Record
 from shapecov.io.source import Source, is_number
+from shapecov.io.specimens import SpecimenTable, join_table
 from shapecov.shapes.layout import get_curves
 
 # Beyond this, squared distances overflow.
@@ -30,6 +33,7 @@ def read(
     missing: float | str | None = None,
     dimensions: int | None = None,
     skip_invalid: bool = False,
+    table: SpecimenTable | None = None,
 ) -> xr.DataArray:
     """Read one set of shapes from landmark files.
 
@@ -50,6 +54,9 @@ def read(
         For a file that does not say. 2 also drops a constant third axis.
     skip_invalid : bool
         Leave out faulty specimens with a warning, instead of refusing them.
+    table : path or pandas.DataFrame, optional
+        One row for each specimen, with its id. The other columns become specimen coordinates, and a
+        warning names whatever fails to match.
 
     Returns
     -------
@@ -61,11 +68,12 @@ def read(
     if dimensions not in (None, 2, 3):
         raise ShapecovError(f"Landmarks have 2 or 3 dimensions, not {dimensions!r}.")
     log = Log()
-    records, titles = _load(source, log, format, missing, dimensions)
+    records, titles = _load(source, log, format, missing, dimensions, table)
     shapes = assemble(records, log, curves=curves, dimensions=dimensions, skip_invalid=skip_invalid)
-    if titles == ["netCDF"] and len({record.path for record in records}) == 1:
-        shapes = _with_saved_labels(shapes, records[0].path)
-    return shapes.assign_attrs(notes="\n".join([_summary(shapes, titles), *log.publish()]))
+    if titles == ["netCDF"]:
+        shapes = with_saved_labels(shapes, [record for record in records if not record.fault])
+    shapes = shapes.assign_attrs(notes="\n".join([_summary(shapes, titles), *log.publish()]))
+    return shapes if table is None else join_table(shapes, table)
 
 
 def read_traces(
@@ -97,12 +105,21 @@ def read_traces(
 
 
 def _load(
-    source: Sources, log: Log, format: str | None, missing: float | str | None, dimensions: int | None
+    source: Sources,
+    log: Log,
+    format: str | None,
+    missing: float | str | None,
+    dimensions: int | None,
+    table: SpecimenTable | None = None,
 ) -> tuple[list[Record], list[str]]:
     format = format and format_name(format)
     word = "" if missing is None else str(missing).strip()
     code = Source(Path()).number(word, None) if is_number(word) else None
     files = list_files(source, format, log)
+    if isinstance(table, str | os.PathLike):  # It may lie in the folder that is read.
+        files = {
+            path: named for path, named in files.items() if path.resolve() != user_path(table).resolve()
+        } or files
     word = "" if code is not None else word
     records, titles = read_records(files, log, format=format, missing_word=word, dimensions=dimensions)
     if word.lower() != "none":
@@ -115,15 +132,6 @@ def _load(
     if not (records := drop_placeholders(records, log)):
         raise ShapecovError(f"Nothing is digitised in {listing(files)}. Place the landmarks first.")
     return records, titles
-
-
-def _with_saved_labels(shapes: xr.DataArray, path: Path) -> xr.DataArray:
-    """Restore what records cannot carry, such as poses, dates and attributes."""
-    saved = load_netcdf(Source(path))
-    if saved.shape != shapes.shape:
-        return shapes
-    fresh = {name: shapes[name].variable for name in ("curve", "source", "specimen")}
-    return saved.copy(data=shapes.values).assign_coords(fresh)
 
 
 def _summary(shapes: xr.DataArray, titles: list[str]) -> str:

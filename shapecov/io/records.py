@@ -48,6 +48,7 @@ class Record:
     fields: dict[str, str] = field(default_factory=dict)
     y_down: bool = False
     minus_one: bool = False  # whether the format marks a missing landmark with -1
+    row: int = 0  # its place in a netCDF file
     fault: str = ""
 
     @property

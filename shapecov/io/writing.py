@@ -96,8 +96,9 @@ def write_table(
 
 
 def source_files(shapes: xr.DataArray | xr.Dataset) -> list[str]:
-    """The files that shapes were read from."""
-    return sorted(set(map(str, shapes["source"].values.flat))) if "source" in shapes.coords else []
+    """The files that shapes were read from, with their table of specimens."""
+    files = set(map(str, shapes["source"].values.flat)) if "source" in shapes.coords else set()
+    return sorted(files) + ([table] if isinstance(table := shapes.attrs.get("table"), str) else [])
 
 
 def _output_format(path: PathLike, format: str | None) -> str:

@@ -16,30 +16,37 @@ from shapecov.io.source import MISSING_WORDS
 LAYOUT = ("curves", "blocks", "missing", "y_axis")
 # Names that shapes, completions and models use themselves.
 _TAKEN = re.compile(
-    r"specimen|landmark(_name)?|axis2?|curve|block|source|position|covariance|observed|mode|file_id"
+    r"specimen|landmark(_name|_description)?|axis2?|curve|block|source|position|covariance|observed|mode|file_id"
 )
 _WHOLE = re.compile(r"0|-?[1-9][0-9]{0,8}")
 _FRACTION = re.compile(r"-?(0|[1-9][0-9]{0,8})([.,][0-9]+)?(e[-+]?[0-9]{1,2})?", re.IGNORECASE)
 
 
-def field_name(header: str) -> str:
-    """Turn a column's header into a name that netCDF accepts and that nothing else uses."""
-    letters = unicodedata.normalize("NFKD", header.casefold())
-    letters = "".join(letter for letter in letters if not unicodedata.combining(letter))
-    name = re.sub(r"[^a-z0-9]+", "_", letters).strip("_")
+def coordinate_name(header: str) -> str:
+    """A column's header as it is written, in any script, as one word that nothing else uses."""
+    letters = (letter if unicodedata.category(letter)[0] in "LMN" else " " for letter in header)
+    name = "_".join("".join(letters).split())
     if not name[:1].isalpha():
         return f"column_{name}".rstrip("_")
-    return f"{name}_column" if _TAKEN.fullmatch(name) else name
+    return f"{name}_column" if _TAKEN.fullmatch(name.lower()) else name
+
+
+def field_name(header: str) -> str:
+    """The name of a field: in lower case and without accents, unless its letters are not Latin."""
+    letters = unicodedata.normalize("NFKD", header.casefold())
+    name = coordinate_name("".join(letter for letter in letters if not unicodedata.combining(letter)))
+    return name if name.isascii() else coordinate_name(header)
 
 
 def field_columns(records: Sequence[Record]) -> dict[str, NDArray[Any]]:
-    """One array for each field. It holds numbers only if no text is lost that way."""
+    """One array for each field."""
     keys = sorted({key for record in records for key in record.fields} - set(LAYOUT))
     columns = {field_name(key): [record.fields.get(key, "") for record in records] for key in keys}
-    return {name: _typed(name, texts) for name, texts in columns.items() if any(texts)}
+    return {name: typed_column(name, texts) for name, texts in columns.items() if any(texts)}
 
 
-def _typed(name: str, texts: list[str]) -> NDArray[Any]:
+def typed_column(name: str, texts: list[str]) -> NDArray[Any]:
+    """One field's values, as numbers if no text is lost that way."""
     present = {text for text in texts if text.lower() not in MISSING_WORDS}
     if name in ("image", "comment") or not present or not all(map(_FRACTION.fullmatch, present)):
         return np.array(texts)

@@ -2,12 +2,14 @@
 
 import io
 import math
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 import xarray as xr
 
 from shapecov._errors import ShapecovError
+from shapecov.io import netcdf
 from shapecov.io.assembly.dimensions import fold
 from shapecov.io.outgoing import Outgoing
 from shapecov.io.records import Record
@@ -43,6 +45,7 @@ def load_netcdf(source: Source) -> xr.DataArray:
     try:
         file = io.BytesIO(source.data)
         dataset = xr.load_dataset(file, engine="scipy") if classic else xr.load_dataset(source.path)
+        dataset = netcdf.decode(dataset)
     except Exception:  # Each engine has errors of its own.
         raise source.error(
             "it is damaged, or not classic netCDF. Save it with to_netcdf(path, engine='scipy')."
@@ -53,11 +56,8 @@ def load_netcdf(source: Source) -> xr.DataArray:
             f"no variable 'position' has the dims {DIMS}", "A saved model opens with shapecov.load (--model)."
         )
     shapes = dataset["position" if "position" in names else names[0]]
-    texts = {
-        name: (c.dims, c.values.astype(str)) for name, c in shapes.coords.items() if c.dtype.kind in "OST"
-    }
     try:
-        shapes = as_shapes(shapes.assign_coords(texts))
+        shapes = as_shapes(shapes)
     except (ShapecovError, ValueError) as error:
         raise source.error(str(error)) from None
     return shapes.assign_attrs(dataset.attrs | shapes.attrs).rename("position")
@@ -66,9 +66,36 @@ def load_netcdf(source: Source) -> xr.DataArray:
 def save_netcdf(shapes: Outgoing, path: Path) -> None:
     """Write everything, including a completion's covariances."""
     try:
-        shapes.dataset.drop_encoding().to_netcdf(path, engine="scipy")
+        netcdf.encode(shapes.dataset).to_netcdf(path, engine="scipy")
     except (TypeError, ValueError) as error:
         raise ShapecovError(f"Cannot write netCDF: {error} Drop that coordinate or attribute.") from None
+
+
+def with_saved_labels(shapes: xr.DataArray, records: Sequence[Record]) -> xr.DataArray:
+    """Restore to shapes from netCDF files what `records` cannot carry, such as poses, faces and dates."""
+    saved = [load_netcdf(Source(path)) for path in dict.fromkeys(record.path for record in records)]
+    if any(each.shape[1] != shapes.shape[1] for each in saved):
+        return shapes
+    if len(saved) > 1:
+        # Of several files, only what they agree on holds for all.
+        first, *others = (each.isel(specimen=0, drop=True) for each in saved)
+        common = {
+            name: coordinate.variable
+            for name, coordinate in saved[0].coords.items()
+            if set(coordinate.dims) <= {"landmark"} and name not in shapes.coords
+            if all(
+                name in other.coords and other[name].variable.equals(coordinate.variable) for other in others
+            )
+        }
+        attrs = {
+            key: value
+            for key, value in first.attrs.items()
+            if all(key in other.attrs and np.array_equal(other.attrs[key], value) for other in others)
+        }
+        return shapes.assign_coords(common).assign_attrs(attrs)
+    whole = saved[0].isel(specimen=[record.row for record in records], axis=slice(shapes.shape[2]))
+    fresh = {name: shapes[name].variable for name in ("curve", "source", "specimen")}
+    return whole.copy(data=shapes.values).assign_coords(fresh)
 
 
 def parse_netcdf(source: Source) -> list[Record]:
@@ -76,7 +103,7 @@ def parse_netcdf(source: Source) -> list[Record]:
     shapes = Outgoing(load_netcdf(source))
     records = []
     for i, name in enumerate(shapes.ids):
-        record = Record(source.path, None, name, shapes.values[i].copy(), shapes.names)
+        record = Record(source.path, None, name, shapes.values[i].copy(), shapes.names, row=i)
         record.fields = shapes.fields(i) | shapes.layout() | {"missing": "none"}
         if "curve" not in shapes.shapes.coords:
             del record.fields["curves"]

@@ -6,7 +6,8 @@ from urllib.parse import unquote
 
 from shapecov.io.assembly.curves import escape
 
-_PAIR = re.compile(r"([a-z]\w*)=(.*)", re.ASCII)
+# A key is a field's name: in lower case, or with letters that are not Latin.
+_PAIR = re.compile(r"([a-z]\w*|\w*[^\0-\x7f][^\s=]*)=(.*)", re.ASCII)
 
 
 def pack(fields: Mapping[str, str]) -> str:
