@@ -7,7 +7,7 @@ from scipy import sparse
 from scipy.linalg import cholesky_banded, lapack, solve_banded
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-from shapecov._typing import Floats
+from shapecov._typing import Floats, Ints
 from shapecov.shapes.layout import coordinate_index
 
 
@@ -70,3 +70,37 @@ class BandedCholesky:
             if i % self.d == 0:
                 blocks[self._order[i] // self.d] = window[: self.d, : self.d]
         return blocks
+
+
+class BandedBase:
+    """A sparse matrix that the precisions of all folds share, so that they share its factors too."""
+
+    def __init__(self, matrix: sparse.csr_array, d: int) -> None:
+        self.matrix, self.d = matrix, d
+        self._latest: tuple[bytes, BandedCholesky] | None = None
+
+    @cached_property
+    def blocks(self) -> Floats:
+        """The diagonal block (k, d, d) of each landmark."""
+        d, entries = self.d, self.matrix.tocoo()
+        blocks, own = np.zeros((self.matrix.shape[0] // d, d, d)), entries.row // d == entries.col // d
+        blocks[entries.row[own] // d, entries.row[own] % d, entries.col[own] % d] = entries.data[own]
+        return blocks
+
+    def apply(self, rows: Floats) -> Floats:
+        """Multiply rows (m, p) by it."""
+        return np.asarray((self.matrix @ rows.T).T)
+
+    def factor(self, landmarks: Ints, evidence: Floats | None) -> BandedCholesky:
+        """Factor the part that belongs to `landmarks`, plus the blocks of `evidence`."""
+        latest, key = self._latest, landmarks.tobytes()
+        if evidence is None and latest and latest[0] == key:
+            return latest[1]
+        index = coordinate_index(landmarks, self.d)
+        among = self.matrix[index][:, index]
+        if evidence is not None:
+            steps = np.arange(len(landmarks) + 1)
+            return BandedCholesky(among + sparse.bsr_array((evidence, steps[:-1], steps)).tocsr(), self.d)
+        factor = BandedCholesky(among, self.d)
+        self._latest = key, factor
+        return factor

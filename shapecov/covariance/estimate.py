@@ -1,25 +1,29 @@
 """The MAP covariance of aligned residuals, under a fully specified prior."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from math import sqrt
 from typing import Protocol
 
 import numpy as np
 
+from shapecov._progress import progress
 from shapecov._typing import Bools, Floats
 from shapecov.covariance.precision import (
     DensePrecision,
     Precision,
     pose_free_inverse,
+    sparse_precision,
 )
-from shapecov.covariance.psi import Psi, build_psi
-from shapecov.covariance.terms import Localiser
+from shapecov.covariance.psi import MarkovPsi, NeighbourPsi, Psi, build_psi
+from shapecov.covariance.terms import Localiser, take_side
+from shapecov.covariance.vecchia import Vecchia
 from shapecov.priors.base import Part
 from shapecov.priors.localisation import Localisation
 from shapecov.priors.template import Template
 from shapecov.shapes.frame import Frame
+from shapecov.shapes.layout import coordinate_index
 from shapecov.stats.map import map_eigenvalues, posterior_weight
 
 
@@ -46,6 +50,7 @@ class Estimator:
     frame: Frame
     q: int
     m: float
+    neighbours: int | None = None  # of Vecchia's approximation: 0 for none, and None to go by the size
 
     def fit(self, rows: Floats) -> Estimate:
         """The MAP from residuals (n, p), about their own mean."""
@@ -53,8 +58,9 @@ class Estimator:
 
     def fit_subsets(self, rows: Floats, subsets: Sequence[Bools]) -> list[Estimate]:
         """The MAP from each subset (n,) of residuals (n, p), about its own mean."""
-        if self.localiser:
-            return [_LocalisedMAP(self, _centre(rows, subset)) for subset in subsets]
+        if self._localisations:
+            kind = _NeighbourMAP if isinstance(self.psi, NeighbourPsi) else _LocalisedMAP
+            return [kind(self, _centre(rows, subset)) for subset in subsets]
         # Whitening is linear, so once serves all subsets.
         sides = _with_mirror_images(rows, self.template)
         white = whiten(sides.reshape(-1, rows.shape[1]), self.psi, self.frame)[0].reshape(sides.shape)
@@ -66,15 +72,25 @@ class Estimator:
     @cached_property
     def psi(self) -> Psi:
         """The prior's matrix."""
-        return build_psi(self.parts, self.template)
+        return build_psi(self.parts, self.template, self.neighbours)
 
     @cached_property
-    def localiser(self) -> Localiser | None:
-        """What replaces the plain scatter, if anything."""
+    def _localisations(self) -> list[Localisation]:
+        """What replaces the plain scatter, if anything, with weights that add up to one."""
         parts = [part for part in self.parts if isinstance(part, Localisation)]
         total = sum(part.alpha or 1 for part in parts)
-        shares = [part._weighted((part.alpha or 1) / total) for part in parts]
-        return Localiser(shares, self.template, self.template.landmarks) if parts else None
+        return [part._weighted((part.alpha or 1) / total) for part in parts]
+
+    @cached_property
+    def _localiser(self) -> Localiser:
+        return Localiser(self._localisations, self.template, self.template.landmarks)
+
+    @cached_property
+    def _local_localisers(self) -> list[Localiser]:
+        """One for each neighbourhood, without the parts of low rank."""
+        assert isinstance(self.psi, NeighbourPsi)
+        parts = [part for part in self._localisations if not part._is_plain]
+        return [Localiser(parts, self.template, landmarks) for landmarks in self.psi.cells.landmarks]
 
     @cached_property
     def prior_precision(self) -> Precision:
@@ -83,8 +99,8 @@ class Estimator:
 
     @property
     def is_sparse(self) -> bool:
-        """Whether its estimates do without p x p matrices."""
-        return self.psi.is_sparse and not self.localiser
+        """Whether all its estimates share one banded factor, so that a fold costs next to nothing."""
+        return isinstance(self.psi, MarkovPsi) and self.psi.is_sparse and not self._localisations
 
 
 class _LowRankMAP:
@@ -134,9 +150,8 @@ class _LocalisedMAP:
 
     def _build(self) -> Floats:
         estimator = self.estimator
-        assert estimator.localiser
         total = estimator.psi.matrix.copy()
-        estimator.localiser.add_scatter(total, self._rows)
+        estimator._localiser.add_scatter(total, self._rows)
         total /= posterior_weight(n=len(self._rows), p=estimator.frame.dimension, q=1, m=estimator.m)
         return total
 
@@ -158,6 +173,66 @@ class _LocalisedMAP:
         """Its inverse, blind to the pose."""
         frame = self.estimator.frame
         return DensePrecision(pose_free_inverse(self._build(), frame.pose_basis), frame.reference.shape[1])
+
+
+@dataclass(frozen=True)
+class _NeighbourMAP:
+    """``(K + plain scatter) / N``, where K is psi plus the rest of the localised scatter, approximated."""
+
+    estimator: Estimator
+    _rows: Floats
+
+    @cached_property
+    def _weight(self) -> float:
+        estimator = self.estimator
+        return posterior_weight(n=len(self._rows), p=estimator.frame.dimension, q=1, m=estimator.m)
+
+    @cached_property
+    def _factor(self) -> Vecchia:
+        psi, d = self.estimator.psi, self.estimator.template.mean.shape[1]
+        assert isinstance(psi, NeighbourPsi)
+
+        def covariances() -> Iterator[Floats]:
+            cells = progress(psi.cells.landmarks, "Estimating the covariance")
+            localisers = self.estimator._local_localisers
+            for landmarks, total, localiser in zip(cells, psi.local_matrices(), localisers, strict=True):
+                localiser.add_scatter(total, self._rows[:, coordinate_index(landmarks, d)])
+                yield total
+
+        return Vecchia(psi.cells, covariances(), d)
+
+    @cached_property
+    def _loadings(self) -> Floats:
+        """Rows (r, p) whose scatter is the plain part of the localised one."""
+        mirror, plain = self.estimator.template.mirror, self.estimator._localisations
+        sides = [
+            sqrt(part.alpha or 1) * take_side(self._rows, part.side, mirror)
+            for part in plain
+            if part._is_plain
+        ]
+        rows = np.concatenate([self._rows[:0], *sides])
+        if len(rows) > rows.shape[1]:
+            return np.asarray(np.linalg.qr(rows, mode="r"), dtype=float)
+        scatter, mixing = np.linalg.eigh(rows @ rows.T)  # The sides overlap, so fewer rows will do.
+        return np.asarray(mixing[:, scatter > 1e-14 * scatter.max(initial=0)].T @ rows)
+
+    def apply(self, rows: Floats) -> Floats:
+        """Multiply rows (m, p) by the covariance of aligned shapes."""
+        frame = self.estimator.frame
+        return frame.remove_pose(self._multiply(frame.remove_pose_adjoint(rows)))
+
+    def project(self, rows: Floats, prior: Floats) -> Floats:
+        """The covariance (m, m) of pose-free functionals (m, p)."""
+        return self._multiply(rows) @ rows.T
+
+    def _multiply(self, rows: Floats) -> Floats:
+        return (self._factor.solve(rows) + rows @ self._loadings.T @ self._loadings) / self._weight
+
+    @cached_property
+    def precision(self) -> Precision:
+        """Its inverse, blind to the pose."""
+        unscaled = sparse_precision(self._factor, self.estimator.frame.pose_basis, self._loadings)
+        return replace(unscaled, variance=1 / self._weight)
 
 
 def whiten(rows: Floats, psi: Psi, frame: Frame) -> tuple[Floats, float]:

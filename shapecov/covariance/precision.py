@@ -10,12 +10,11 @@ from functools import cached_property
 from typing import Protocol
 
 import numpy as np
-from scipy import sparse
 from scipy.linalg import lapack
 
 from shapecov._typing import Floats, Ints
-from shapecov.covariance.banded import BandedCholesky
-from shapecov.shapes.layout import coordinate_index, unflatten
+from shapecov.covariance.dense import cholesky, diagonal_blocks, gram_blocks, inverse_root
+from shapecov.shapes.layout import coordinate_index
 
 
 class Conditional(Protocol):
@@ -62,7 +61,7 @@ class DensePrecision:
     @property
     def blocks(self) -> Floats:
         """The diagonal block (k, d, d) of each landmark."""
-        return _diagonal_blocks(self.matrix, self.d).copy()
+        return diagonal_blocks(self.matrix, self.d).copy()
 
     def apply(self, rows: Floats) -> Floats:
         """Multiply rows (m, p) by it."""
@@ -74,8 +73,8 @@ class DensePrecision:
         coupling = self.matrix[index]
         among = coupling.take(index, axis=1)
         if evidence is not None:
-            _diagonal_blocks(among, self.d)[...] += evidence
-        return _DenseConditional(coupling, _inverse_root(among), self.d)
+            diagonal_blocks(among, self.d)[...] += evidence
+        return _DenseConditional(coupling, inverse_root(among), self.d)
 
     def downdated(self, rows: Floats, variance: float) -> "Precision":
         """The precision ``(self - rows.T @ rows) / variance``, for rows (r, p)."""
@@ -90,7 +89,7 @@ class _DenseConditional:
 
     @cached_property
     def blocks(self) -> Floats:
-        return _gram_blocks(self.root, self.d)
+        return gram_blocks(self.root, self.d)
 
     def gradient(self, rows: Floats) -> Floats:
         return rows @ self.coupling.T
@@ -102,26 +101,34 @@ class _DenseConditional:
         return rng.standard_normal((count, len(self.root))) @ self.root
 
 
-class SparseBase:
-    """A sparse matrix that the precisions of all folds share, so that they share its factors too."""
+class SparseFactor(Protocol):
+    """The Cholesky factor of a sparse matrix (h * d, h * d)."""
 
-    def __init__(self, matrix: sparse.csr_array, d: int) -> None:
-        self.matrix, self.d = matrix, d
-        self._latest: tuple[bytes, BandedCholesky] | None = None
+    @property
+    def inverse_blocks(self) -> Floats:
+        """The diagonal blocks (h, d, d) of the inverse."""
 
-    def factor(self, landmarks: Ints, evidence: Floats | None) -> BandedCholesky:
+    def solve(self, rows: Floats) -> Floats:
+        """Multiply rows (m, h * d) by the inverse."""
+
+    def colour(self, noise: Floats) -> Floats:
+        """Turn white noise (m, h * d) into draws whose covariance is the inverse."""
+
+
+class SparseBase(Protocol):
+    """A sparse positive definite matrix (p, p)."""
+
+    d: int
+
+    @property
+    def blocks(self) -> Floats:
+        """The diagonal block (k, d, d) of each landmark."""
+
+    def apply(self, rows: Floats) -> Floats:
+        """Multiply rows (m, p) by it."""
+
+    def factor(self, landmarks: Ints, evidence: Floats | None) -> SparseFactor:
         """Factor the part that belongs to `landmarks`, plus the blocks of `evidence`."""
-        latest, key = self._latest, landmarks.tobytes()
-        if evidence is None and latest and latest[0] == key:
-            return latest[1]
-        index = coordinate_index(landmarks, self.d)
-        among = self.matrix[index][:, index]
-        if evidence is not None:
-            steps = np.arange(len(landmarks) + 1)
-            return BandedCholesky(among + sparse.bsr_array((evidence, steps[:-1], steps)).tocsr(), self.d)
-        factor = BandedCholesky(among, self.d)
-        self._latest = key, factor
-        return factor
 
 
 @dataclass(frozen=True)
@@ -135,15 +142,11 @@ class SparsePrecision:
     @property
     def blocks(self) -> Floats:
         """The diagonal block (k, d, d) of each landmark."""
-        d, entries = self.base.d, self.base.matrix.tocoo()
-        blocks = -_gram_blocks(self.downdate, d)
-        own = entries.row // d == entries.col // d
-        blocks[entries.row[own] // d, entries.row[own] % d, entries.col[own] % d] += entries.data[own]
-        return blocks / self.variance
+        return (self.base.blocks - gram_blocks(self.downdate, self.base.d)) / self.variance
 
     def apply(self, rows: Floats) -> Floats:
         """Multiply rows (m, p) by it."""
-        product: Floats = (self.base.matrix @ rows.T).T - rows @ self.downdate.T @ self.downdate
+        product: Floats = self.base.apply(rows) - rows @ self.downdate.T @ self.downdate
         return product / self.variance
 
     def hide(self, landmarks: Ints, evidence: Floats | None = None) -> Conditional:
@@ -152,7 +155,7 @@ class SparsePrecision:
         factor = self.base.factor(landmarks, None if evidence is None else evidence * self.variance)
         downdate = self.downdate[:, index]
         solved = factor.solve(downdate)
-        update = _inverse_root(np.eye(len(solved)) - solved @ downdate.T) @ solved  # Woodbury
+        update = inverse_root(np.eye(len(solved)) - solved @ downdate.T) @ solved  # Woodbury
         return _SparseConditional(self, index, factor, update)
 
     def downdated(self, rows: Floats, variance: float) -> "Precision":
@@ -165,13 +168,13 @@ class SparsePrecision:
 class _SparseConditional:
     precision: SparsePrecision
     index: Ints
-    factor: BandedCholesky
+    factor: SparseFactor
     update: Floats  # (r, h * d); the covariance is variance * (inv(base) + update.T @ update)
 
     @cached_property
     def blocks(self) -> Floats:
         return self.precision.variance * (
-            self.factor.inverse_blocks + _gram_blocks(self.update, self.factor.d)
+            self.factor.inverse_blocks + gram_blocks(self.update, self.precision.base.d)
         )
 
     def gradient(self, rows: Floats) -> Floats:
@@ -189,7 +192,7 @@ class _SparseConditional:
 
 def pose_free_inverse(covariance: Floats, pose: Floats) -> Floats:
     """Invert a covariance (p, p), in place, as if the rows of `pose` had infinite variance."""
-    factor = _cholesky(covariance)
+    factor = cholesky(covariance)
     inverse = lapack.dpotri(factor, lower=True, overwrite_c=True)[0].T
     inverse[np.diag_indices_from(inverse)] /= 2
     inverse += inverse.T.copy()
@@ -198,37 +201,21 @@ def pose_free_inverse(covariance: Floats, pose: Floats) -> Floats:
     return np.asarray(inverse)
 
 
+def sparse_precision(base: SparseBase, pose: Floats, loadings: Floats | None = None) -> SparsePrecision:
+    """The inverse of ``inv(base) + loadings.T @ loadings``, for rows (r, p), blind to the rows of `pose`."""
+    rows = pose if loadings is None else np.concatenate([pose, loadings])
+    gradients = base.apply(rows)
+    # Woodbury, in which the pose has loadings of infinite variance.
+    capacitance = gradients @ rows.T + np.diag(np.arange(len(rows)) >= len(pose))
+    return SparsePrecision(base, inverse_root(capacitance) @ gradients, 1)
+
+
 def pose_downdate(pose: Floats, gradients: Floats) -> Floats:
     """Rows U such that ``Q - U.T @ U`` is blind to the rows of `pose`, given ``gradients = pose @ Q``."""
-    return _inverse_root(gradients @ pose.T) @ gradients
+    return inverse_root(gradients @ pose.T) @ gradients
 
 
 def mahalanobis(misses: Floats, blocks: Floats) -> Floats:
     """Squared lengths (m, h) of misses (m, h, d) under their landmarks' covariances (h, d, d)."""
     by_landmark = misses.swapaxes(0, 1)
     return np.asarray((by_landmark @ np.linalg.inv(blocks) * by_landmark).sum(axis=2).T)
-
-
-def _cholesky(matrix: Floats) -> Floats:
-    """The lower factor of a symmetric matrix, which is overwritten."""
-    factor, failure = lapack.dpotrf(matrix.T, lower=True, clean=True, overwrite_a=True)
-    if failure:
-        raise np.linalg.LinAlgError("not positive definite")
-    return np.asarray(factor)
-
-
-def _inverse_root(matrix: Floats) -> Floats:
-    """R with ``R.T @ R = inv(matrix)``. The matrix is overwritten."""
-    return np.asarray(lapack.dtrtri(_cholesky(matrix), lower=True, overwrite_c=True)[0])
-
-
-def _diagonal_blocks(matrix: Floats, d: int) -> Floats:
-    """A writable view (k, d, d) of the diagonal blocks."""
-    k = len(matrix) // d
-    return np.asarray(np.einsum("aiaj->aij", matrix.reshape(k, d, k, d)))
-
-
-def _gram_blocks(rows: Floats, d: int) -> Floats:
-    """The diagonal blocks (k, d, d) of ``rows.T @ rows``."""
-    columns = unflatten(rows, d).transpose(1, 2, 0)
-    return columns @ columns.mT

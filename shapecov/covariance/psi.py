@@ -1,6 +1,6 @@
 """Psi itself: a prior's parts, assembled on a template."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Protocol
@@ -10,17 +10,20 @@ from scipy import sparse
 from scipy.linalg import cholesky, solve_triangular
 
 from shapecov._errors import ShapecovError, listing
+from shapecov._progress import progress
 from shapecov._typing import Floats
-from shapecov.covariance.banded import BandedCholesky
+from shapecov.covariance.banded import BandedBase, BandedCholesky
+from shapecov.covariance.neighbourhoods import Neighbourhoods, find_neighbourhoods
 from shapecov.covariance.precision import (
     DensePrecision,
     Precision,
-    SparseBase,
     SparsePrecision,
     pose_downdate,
     pose_free_inverse,
+    sparse_precision,
 )
-from shapecov.covariance.terms import sum_kernels
+from shapecov.covariance.terms import KernelSum, sum_kernels
+from shapecov.covariance.vecchia import Vecchia
 from shapecov.priors.ar1 import BlockAR1
 from shapecov.priors.base import Part
 from shapecov.priors.custom import CustomPsi
@@ -32,14 +35,14 @@ from shapecov.shapes.layout import flatten, unflatten
 JITTER = 1e-9
 # Up to this many coordinates, dense algebra outruns sparse even for block AR(1). Found by timing.
 DENSE_UP_TO = 500
+# Up to this many coordinates, any other prior is faster as a matrix than approximated. Found by timing.
+EXACT_UP_TO = 900
+# Found by trial: fewer lose accuracy on gaps, and more cost time and gain nothing.
+NEIGHBOURS = 20
 
 
 class Psi(Protocol):
     """The prior's matrix (p, p), however it is held."""
-
-    @property
-    def is_sparse(self) -> bool:
-        """Whether its precision does without a p x p matrix."""
 
     @property
     def log_det(self) -> float:
@@ -91,7 +94,7 @@ class MarkovPsi:
         inverse = sparse.csr_array(sparse.kron(self._between_landmarks, np.linalg.inv(self._axes)))
         downdate = pose_downdate(pose, (inverse @ pose.T).T)
         if self.is_sparse:
-            return SparsePrecision(SparseBase(inverse, d), downdate, 1)
+            return SparsePrecision(BandedBase(inverse, d), downdate, 1)
         return DensePrecision(inverse.toarray() - downdate.T @ downdate, d)
 
     def apply(self, rows: Floats) -> Floats:
@@ -117,7 +120,6 @@ class DensePsi:
 
     matrix: Floats
     d: int
-    is_sparse = False
 
     @cached_property
     def _factor(self) -> Floats:
@@ -141,18 +143,93 @@ class DensePsi:
         return np.asarray(solve_triangular(self._factor, rows.T, lower=True, check_finite=False).T, float)
 
 
-def build_psi(parts: Sequence[Part], template: Template) -> Psi:
-    """Psi, from fully specified parts. Localisations are no part of it."""
+class NeighbourPsi:
+    """Any sum of kernels, by Vecchia's approximation. Nothing is computed before it is needed."""
+
+    def __init__(self, kernels: Sequence[Part], template: Template, neighbours: int) -> None:
+        self._kernels, self._template, self._neighbours = kernels, template, neighbours
+
+    @property
+    def cells(self) -> Neighbourhoods:
+        """Which landmarks depend on which."""
+        template, count = self._template, self._neighbours
+        return template.remember(("neighbourhoods", count), lambda: find_neighbourhoods(template, count))
+
+    @property
+    def log_det(self) -> float:
+        """The log determinant."""
+        return self._factor.log_det
+
+    @property
+    def matrix(self) -> Floats:
+        """All its entries (p, p)."""
+        return self.apply(np.eye(self._template.mean.size))
+
+    def precision(self, pose: Floats) -> Precision:
+        """Its inverse, blind to the rows (directions, p) of `pose`."""
+        return sparse_precision(self._factor, pose)
+
+    def apply(self, rows: Floats) -> Floats:
+        """Multiply rows (m, p) by psi."""
+        return self._factor.solve(rows)
+
+    def whiten(self, rows: Floats) -> Floats:
+        """Multiply rows (m, p) by a square root of the inverse."""
+        return self._factor.whiten(rows)
+
+    def local_matrices(self) -> Iterator[Floats]:
+        """Its exact entries (s * d, s * d) within each neighbourhood, as new arrays."""
+        sums, jitter = self._local
+        for each in sums:
+            matrix = each.matrix()
+            matrix.ravel()[:: len(matrix) + 1] += jitter
+            yield matrix
+
+    @cached_property
+    def _local(self) -> tuple[list[KernelSum], float]:
+        """The kernels within each neighbourhood, and the jitter."""
+        template, cells = self._template, progress(self.cells.landmarks, "Building the prior")
+        sums = [KernelSum(self._kernels, template, landmarks) for landmarks in cells]
+        variances = np.empty(template.mean.shape)
+        for landmarks, each in zip(self.cells.landmarks, sums, strict=True):
+            variances[landmarks] = each.variances
+        return sums, _jitter(self._kernels, variances)
+
+    @cached_property
+    def _factor(self) -> Vecchia:
+        return Vecchia(self.cells, self.local_matrices(), self._template.mean.shape[1])
+
+
+def choose_neighbours(parts: Sequence[Part], template: Template) -> int:
+    """How many neighbours Vecchia's approximation should take for this prior. 0 means no approximation."""
     kernels = [part for part in parts if not isinstance(part, Localisation)]
+    exact = len(parts) == 1 and isinstance(parts[0], BlockAR1)
+    # A user's matrix has been paid for, and need not tie a landmark to those near it.
+    exact |= any(isinstance(part, CustomPsi) for part in kernels)
+    return 0 if exact or template.mean.size <= EXACT_UP_TO else NEIGHBOURS
+
+
+def build_psi(parts: Sequence[Part], template: Template, neighbours: int | None = None) -> Psi:
+    """Psi, from fully specified parts. Localisations are no part of it.
+
+    `neighbours` is as `choose_neighbours` gives it, which is also the default.
+    """
+    kernels = [part for part in parts if not isinstance(part, Localisation)]
+    if neighbours := choose_neighbours(parts, template) if neighbours is None else neighbours:
+        return NeighbourPsi(kernels, template, neighbours)
     if len(kernels) == 1 and isinstance(kernels[0], BlockAR1):
         return MarkovPsi(kernels[0], template)
-    matrix = sum_kernels(kernels, template, template.landmarks)
-    variances = unflatten(np.diag(matrix), template.mean.shape[1]).sum(axis=1)
-    if not variances.all():
+    matrix, d = sum_kernels(kernels, template, template.landmarks), template.mean.shape[1]
+    matrix[np.diag_indices_from(matrix)] += _jitter(kernels, unflatten(np.diag(matrix), d))
+    return DensePsi(matrix, d)
+
+
+def _jitter(kernels: Sequence[Part], variances: Floats) -> float:
+    """The nugget that keeps kernels with these variances (k, d) invertible. Refuses a landmark with none."""
+    if (still := np.flatnonzero(variances.sum(axis=1) == 0)).size:
         raise ShapecovError(
-            f"The prior gives no variance to landmark {listing(np.flatnonzero(variances == 0) + 1)} "
+            f"The prior gives no variance to landmark {listing(still + 1)} "
             "(counted from 1), which lies on no curve. Add a SpatialKernel() or a Nugget()."
         )
-    if not any(isinstance(part, CustomPsi | BlockAR1) for part in kernels):
-        matrix[np.diag_indices_from(matrix)] += JITTER * np.diag(matrix).mean()
-    return DensePsi(matrix, template.mean.shape[1])
+    invertible = any(isinstance(part, CustomPsi | BlockAR1) for part in kernels)
+    return 0 if invertible else JITTER * float(variances.mean())

@@ -1,6 +1,5 @@
 """The terms of a covariance as matrices: sums of kernels, and the localised scatter."""
 
-from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
@@ -10,38 +9,71 @@ from shapecov.priors.base import Part, Side
 from shapecov.priors.kernels import taper
 from shapecov.priors.localisation import Localisation
 from shapecov.priors.template import Template
-from shapecov.shapes.layout import unflatten
+from shapecov.shapes.layout import coordinate_index, unflatten
 from shapecov.shapes.symmetry import Mirror
+
+
+class KernelSum:
+    """The weighted sum of kernels on s landmarks, kept at (s, s) as far as the axes share it."""
+
+    def __init__(self, parts: Sequence[Part], template: Template, landmarks: Ints) -> None:
+        self._shape = s, d = len(landmarks), template.mean.shape[1]
+        sums: dict[tuple[Side, int], Floats] = {}
+        ascending = np.sort(landmarks)
+        for part in parts:
+            matrix = (part.alpha or 1) * part._matrix(template, ascending)
+            sums[part.side, len(matrix)] = sums.get((part.side, len(matrix)), 0) + matrix
+        self._shared, self._full = np.zeros((s, s)), list[Floats]()
+        self._reflected: list[tuple[Floats, Floats]] = []  # Kronecker products
+        for (side, size), total in sums.items():
+            matrix = _reorder(total, landmarks)
+            mirror = None if side == "own" else _mirror_among(template, landmarks)
+            if size > s:
+                self._full.append(take_side(take_side(matrix, side, mirror).T, side, mirror))
+            elif not mirror:
+                self._shared += matrix
+            elif side == "other":
+                self._shared += matrix[mirror.partner][:, mirror.partner]
+            else:
+                across = matrix[mirror.partner]
+                self._shared += (matrix + across[:, mirror.partner]) / 4
+                reflection = np.eye(d) - 2 * np.outer(mirror.normal, mirror.normal)
+                self._reflected.append(((across + across.T) / 4, reflection))
+
+    @property
+    def variances(self) -> Floats:
+        """The diagonal (s, d)."""
+        variances = np.zeros(self._shape) + self._shared.diagonal()[:, None]
+        variances += sum(np.outer(kernel.diagonal(), axes.diagonal()) for kernel, axes in self._reflected)
+        return variances + sum(matrix.diagonal().reshape(self._shape) for matrix in self._full)
+
+    def matrix(self) -> Floats:
+        """All its entries (s * d, s * d), as a new array."""
+        s, d = self._shape
+        total = np.zeros((s * d, s * d))
+        for kernel, axes in self._reflected:
+            total.reshape(s, d, s * d)[...] += np.repeat(kernel, d, axis=1)[:, None] * np.tile(axes, s)
+        for matrix in (self._shared, *self._full):
+            add_to_axes(total, matrix)
+        return total
 
 
 def sum_kernels(parts: Sequence[Part], template: Template, landmarks: Ints) -> Floats:
     """The weighted sum (s * d, s * d) of kernels on s landmarks."""
-    size = len(landmarks) * template.mean.shape[1]
-    # Summing like with like first keeps most of the work at (s, s).
-    sums: dict[tuple[Side, int], Floats] = defaultdict(lambda: np.zeros(()))
-    for part in parts:
-        matrix = part._matrix(template, landmarks)
-        sums[part.side, len(matrix)] = sums[part.side, len(matrix)] + (part.alpha or 1) * matrix
-    total = np.zeros((size, size))
-    for (side, _), matrix in sums.items():
-        if side != "own":
-            assert template.mirror
-            mirror, lifted = template.mirror.among(landmarks), np.zeros_like(total)
-            add_to_axes(lifted, matrix)
-            matrix = take_side(take_side(lifted, side, mirror).T, side, mirror)
-        add_to_axes(total, matrix)
-    return total
+    return KernelSum(parts, template, landmarks).matrix()
 
 
 class Localiser:
     """Turns residuals into their localised scatter."""
 
     def __init__(self, parts: Sequence[Localisation], template: Template, landmarks: Ints) -> None:
-        self._mirror = template.mirror.among(landmarks) if template.mirror else None
-        self._tapers: dict[tuple[Side, bool], Floats] = {}
+        self._mirror = _mirror_among(template, landmarks) if template.mirror else None
+        tapers: dict[tuple[Side, bool], Floats] = {}
+        ascending = np.sort(landmarks)
         for part in parts:
-            kernel = (part.alpha or 1) * part._matrix(template, landmarks)
-            self._tapers[part.side, part.pooled] = self._tapers.get((part.side, part.pooled), 0) + kernel
+            kernel = (part.alpha or 1) * part._matrix(template, ascending)
+            tapers[part.side, part.pooled] = tapers.get((part.side, part.pooled), 0) + kernel
+        self._tapers = {kind: _reorder(kernel, landmarks) for kind, kernel in tapers.items()}
 
     def add_scatter(self, total: Floats, rows: Floats) -> None:
         """Add the localised scatter of centred rows (n, s * d) to `total` (s * d, s * d)."""
@@ -68,3 +100,19 @@ def add_to_axes(total: Floats, matrix: Floats) -> None:
     d = len(total) // len(matrix)
     for axis in range(d):
         total[axis::d, axis::d] += matrix
+
+
+def _mirror_among(template: Template, landmarks: Ints) -> Mirror:
+    """The mirror on `landmarks`, in any order, that include their partners."""
+    assert template.mirror
+    order = np.argsort(landmarks)
+    partners = np.searchsorted(landmarks, template.mirror.partner[landmarks], sorter=order)
+    return Mirror(order[partners], template.mirror.normal)
+
+
+def _reorder(matrix: Floats, landmarks: Ints) -> Floats:
+    """Put a matrix on the sorted landmarks, which is how parts expect them, in the order of `landmarks`."""
+    if (np.diff(landmarks) > 0).all():
+        return matrix
+    index = coordinate_index(np.argsort(np.argsort(landmarks)), len(matrix) // len(landmarks))
+    return matrix[index].take(index, axis=1)

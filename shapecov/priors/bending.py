@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -48,7 +49,10 @@ class Bending(Part):
             _, here, there = np.intersect1d(landmarks, curve.landmarks, True, return_indices=True)
             if here.size:
                 here, there = coordinate_index(here, d), coordinate_index(there, d)
-                total[np.ix_(here, here)] += self._on_curve(template, curve)[np.ix_(there, there)]
+                whole = template.remember(
+                    (self._weighted(None), curve), partial(self._on_curve, template, curve)
+                )
+                total[np.ix_(here, here)] += whole[np.ix_(there, there)]
         return total
 
     def _on_curve(self, template: Template, curve: Curve) -> Floats:

@@ -51,6 +51,11 @@ class Localisation(Part):
             return "mirror images"
         return "the sample" if self.length == np.inf else "the localised sample"
 
+    @property
+    def _is_plain(self) -> bool:
+        """Whether it damps nothing, and so has the rank of the sample."""
+        return self.length == np.inf and not (self.pooled or self.on_curves)
+
     def _variants(self, template: Template) -> Sequence[Part]:
         lengths = (3.0, 10.0) if self.on_curves else (0.0, 0.3, 1.0, np.inf)
         return [replace(self, length=length) for length in lengths] if self.length is None else [self]

@@ -1,7 +1,9 @@
 """The geometry that priors are built on."""
 
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any, TypeVar, cast
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -12,6 +14,8 @@ from shapecov.shapes.curves import Curve, curve_edges
 from shapecov.shapes.pose import rms_radius
 from shapecov.shapes.symmetry import Mirror
 
+T = TypeVar("T")
+
 
 @dataclass(frozen=True)
 class Template:
@@ -21,7 +25,13 @@ class Template:
     curves: tuple[Curve, ...] = ()
     mirror: Mirror | None = None
     pinned: tuple[int, ...] = ()
-    _along: dict[tuple[float, float], Floats] = field(default_factory=dict, repr=False, compare=False)
+    _known: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
+
+    def remember(self, key: Hashable, build: Callable[[], T]) -> T:
+        """What `build` derives from this template, built only the first time that `key` is asked for."""
+        if key not in self._known:
+            self._known[key] = build()
+        return cast(T, self._known[key])
 
     @property
     def landmarks(self) -> Ints:
@@ -57,9 +67,8 @@ class Template:
 
     def along_curves(self, length: float, smoothness: float, landmarks: Ints) -> Floats:
         """A correlation (s, s) that decays along the curves. Loose landmarks have no variance."""
-        if (length, smoothness) not in self._along:
-            self._along[length, smoothness] = self._join_curves(length, smoothness)
-        return self._along[length, smoothness][np.ix_(landmarks, landmarks)]
+        joined = self.remember((length, smoothness), lambda: self._join_curves(length, smoothness))
+        return joined[np.ix_(landmarks, landmarks)]
 
     def _join_curves(self, length: float, smoothness: float) -> Floats:
         joined = np.zeros((len(self.mean),) * 2)

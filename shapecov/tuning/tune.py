@@ -10,6 +10,7 @@ import pandas as pd
 from shapecov._errors import ShapecovError
 from shapecov._memory import require_memory, total_memory
 from shapecov._typing import Floats
+from shapecov.covariance.psi import choose_neighbours
 from shapecov.priors import (
     Bending,
     BlockAR1,
@@ -41,10 +42,10 @@ def choose_prior(prior: Prior | None, sample: Sample, template: Template, settin
         return _choose_automatically(sample, template, settings)
     if isinstance(prior, BlockAR1):
         return search_ar1(prior, sample, template, settings)
-    p = template.mean.size
-    require_memory(
-        _dense_bytes(p), f"This prior, as matrices of {p:,} x {p:,},", "Use prior='auto' or prior='ar1'."
-    )
+    if not choose_neighbours(prior.parts, template):
+        p = template.mean.size
+        what = f"This prior, as matrices of {p:,} x {p:,},"
+        require_memory(_dense_bytes(p), what, "Use prior='auto', or a sum of kernels without a CustomPsi.")
     if isinstance(prior, CustomPsi):
         return search_scale([prior._weighted(None)], prior.alpha, sample, template, settings)
     parts = _spell_out(prior, template)
@@ -89,13 +90,8 @@ def _automatic_prior(template: Template, localised: bool) -> Prior:
 
 
 def _choose_automatically(sample: Sample, template: Template, settings: Settings) -> Selection:
-    p = template.mean.size
     if settings.grid is not None:
         raise ShapecovError("A grid scores the parameters of one prior. Pass prior='ar1' with it.")
-    if not fits_densely(p):
-        sparse = search_ar1(BlockAR1(), sample, template, settings)
-        note = f"With {p:,} coordinates, the choice was kept to block AR(1), which needs no p x p matrix."
-        return replace(sparse, notes=(note, *sparse.notes))
     parts = _spell_out(_automatic_prior(template, _allows_localisation(settings)), template)
     blended, blend_errors = _tune_sum(parts, sample, template, settings)
     rival = search_ar1(BlockAR1(), sample, template, Settings())

@@ -1,0 +1,32 @@
+"""Dense linear algebra, in place and without scipy's checks, which cost more than small matrices do."""
+
+import numpy as np
+from scipy.linalg import lapack
+
+from shapecov._typing import Floats
+from shapecov.shapes.layout import unflatten
+
+
+def cholesky(matrix: Floats) -> Floats:
+    """The lower factor of a symmetric matrix, which is overwritten."""
+    factor, failure = lapack.dpotrf(matrix.T, lower=True, clean=True, overwrite_a=True)
+    if failure:
+        raise np.linalg.LinAlgError("not positive definite")
+    return np.asarray(factor)
+
+
+def inverse_root(matrix: Floats) -> Floats:
+    """A lower triangular R with ``R.T @ R = inv(matrix)``. The matrix is overwritten."""
+    return np.asarray(lapack.dtrtri(cholesky(matrix), lower=True, overwrite_c=True)[0])
+
+
+def diagonal_blocks(matrix: Floats, d: int) -> Floats:
+    """A writable view (k, d, d) of the diagonal blocks."""
+    k = len(matrix) // d
+    return np.asarray(np.einsum("aiaj->aij", matrix.reshape(k, d, k, d)))
+
+
+def gram_blocks(rows: Floats, d: int) -> Floats:
+    """The diagonal blocks (k, d, d) of ``rows.T @ rows``."""
+    columns = unflatten(rows, d).transpose(1, 2, 0)
+    return columns @ columns.mT
