@@ -78,6 +78,11 @@ class FrontalCholesky:
 
         eliminate(0, 0)
 
+    @property
+    def log_det(self) -> float:
+        """The log determinant of the matrix."""
+        return float(-2 * np.log(np.concatenate([front.root.diagonal() for front in self._fronts])).sum())
+
     def solve(self, rows: Floats) -> Floats:
         """Multiply rows (m, h * d) by the inverse."""
         sides = rows.T[self._order]

@@ -24,6 +24,10 @@ class Conditional(Protocol):
     def blocks(self) -> Floats:
         """The covariance (h, d, d) of each."""
 
+    @property
+    def log_det(self) -> float:
+        """The log determinant of the joint covariance."""
+
     def gradient(self, rows: Floats) -> Floats:
         """The hidden columns (m, h * d) of the precision times rows (m, p)."""
 
@@ -91,6 +95,10 @@ class _DenseConditional:
     def blocks(self) -> Floats:
         return gram_blocks(self.root, self.d)
 
+    @property
+    def log_det(self) -> float:
+        return float(2 * np.log(self.root.diagonal()).sum())
+
     def gradient(self, rows: Floats) -> Floats:
         return rows @ self.coupling.T
 
@@ -103,6 +111,10 @@ class _DenseConditional:
 
 class SparseFactor(Protocol):
     """The Cholesky factor of a sparse matrix (h * d, h * d)."""
+
+    @property
+    def log_det(self) -> float:
+        """The log determinant of the matrix."""
 
     @property
     def inverse_blocks(self) -> Floats:
@@ -155,8 +167,9 @@ class SparsePrecision:
         factor = self.base.factor(landmarks, None if evidence is None else evidence * self.variance)
         downdate = self.downdate[:, index]
         solved = factor.solve(downdate)
-        update = inverse_root(np.eye(len(solved)) - solved @ downdate.T) @ solved  # Woodbury
-        return _SparseConditional(self, index, factor, update)
+        root = inverse_root(np.eye(len(solved)) - solved @ downdate.T)  # Woodbury
+        log_det = len(index) * np.log(self.variance) + 2 * np.log(root.diagonal()).sum() - factor.log_det
+        return _SparseConditional(self, index, factor, root @ solved, float(log_det))
 
     def downdated(self, rows: Floats, variance: float) -> "Precision":
         """The precision ``(self - rows.T @ rows) / variance``, for rows (r, p)."""
@@ -170,6 +183,7 @@ class _SparseConditional:
     index: Ints
     factor: SparseFactor
     update: Floats  # (r, h * d); the covariance is variance * (inv(base) + update.T @ update)
+    log_det: float
 
     @cached_property
     def blocks(self) -> Floats:

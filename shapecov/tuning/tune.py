@@ -38,6 +38,13 @@ _DENSE_MATRICES = 16
 
 def choose_prior(prior: Prior | None, sample: Sample, template: Template, settings: Settings) -> Selection:
     """Tune what `prior` leaves open. None stands for the automatic choice."""
+    selection = _fill_in(prior, sample, template, settings)
+    if not hasattr(selection, "neighbours"):
+        return selection
+    return replace(selection, neighbours=choose_neighbours(selection.prior.parts, template))
+
+
+def _fill_in(prior: Prior | None, sample: Sample, template: Template, settings: Settings) -> Selection:
     if prior is None:
         return _choose_automatically(sample, template, settings)
     if isinstance(prior, BlockAR1):
@@ -74,7 +81,7 @@ def _allows_localisation(settings: Settings) -> bool:
     return not settings.searches and settings.q == 1
 
 
-def _automatic_prior(template: Template, localised: bool) -> Prior:
+def automatic_prior(template: Template, localised: bool) -> Prior:
     """Every part that suits the template. The blend gives the useless ones next to no weight."""
     parts: list[Part] = [Nugget(), SpatialKernel(), Localisation(), Localisation(pooled=True)]
     if template.curves:
@@ -92,7 +99,7 @@ def _automatic_prior(template: Template, localised: bool) -> Prior:
 def _choose_automatically(sample: Sample, template: Template, settings: Settings) -> Selection:
     if settings.grid is not None:
         raise ShapecovError("A grid scores the parameters of one prior. Pass prior='ar1' with it.")
-    parts = _spell_out(_automatic_prior(template, _allows_localisation(settings)), template)
+    parts = _spell_out(automatic_prior(template, _allows_localisation(settings)), template)
     blended, blend_errors = _tune_sum(parts, sample, template, settings)
     rival = search_ar1(BlockAR1(), sample, template, Settings())
     rival_parts = [*rival.prior.parts, *_plain_scatter(template)]
