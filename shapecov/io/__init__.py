@@ -2,6 +2,16 @@
 
 from shapecov.io.reading import read, read_traces
 from shapecov.io.specimens import join_table
+from shapecov.io.surfaces import read_surfaces
 from shapecov.io.writing import check_writable, source_files, write, write_table
 
-__all__ = ["check_writable", "join_table", "read", "read_traces", "source_files", "write", "write_table"]
+__all__ = [
+    "check_writable",
+    "join_table",
+    "read",
+    "read_surfaces",
+    "read_traces",
+    "source_files",
+    "write",
+    "write_table",
+]

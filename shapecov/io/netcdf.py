@@ -23,7 +23,7 @@ _RESERVED = re.compile(
 
 def encode(dataset: xr.Dataset) -> xr.Dataset:
     """A dataset that classic netCDF stores without loss. `decode` inverts it."""
-    recipe: dict[str, Any] = {"names": {}, "dtypes": {}, "attrs": {}}
+    recipe: dict[str, Any] = {"names": {}, "dtypes": {}, "objects": [], "attrs": {}}
     dataset = dataset.drop_encoding()
     for name in dict.fromkeys([*dataset.variables, *dataset.dims]):
         if not _SAFE_NAME.fullmatch(str(name)):
@@ -34,6 +34,8 @@ def encode(dataset: xr.Dataset) -> xr.Dataset:
         values = np.asarray(variable.values)
         if (stored := _storable(values)) is not values:
             recipe["dtypes"][name] = values.dtype.str
+        elif values.dtype.kind == "O":
+            recipe["objects"].append(name)
         variables[name] = xr.Variable(variable.dims, stored, _plain_attrs(variable.attrs, name, recipe))
     attrs = _plain_attrs(dataset.attrs, "", recipe)
     attrs |= {_RECIPE: json.dumps(recipe)} if any(recipe.values()) else {}
@@ -42,11 +44,12 @@ def encode(dataset: xr.Dataset) -> xr.Dataset:
 
 
 def decode(dataset: xr.Dataset) -> xr.Dataset:
-    """Restore what `encode` changed. Text comes back as text, and not as objects."""
+    """Restore what `encode` changed. Text is of fixed width, unless it was saved as objects."""
     dataset = dataset.copy()
-    recipe = json.loads(dataset.attrs.pop(_RECIPE, '{"names": {}, "dtypes": {}, "attrs": {}}'))
+    recipe = json.loads(dataset.attrs.pop(_RECIPE, '{"names": {}, "dtypes": {}, "objects": [], "attrs": {}}'))
     for name, variable in dict(dataset.variables).items():
-        values = variable.values.astype(str) if variable.dtype.kind in "OST" else variable.values
+        text = variable.dtype.kind in "OST" and name not in recipe["objects"]
+        values = variable.values.astype(str) if text else variable.values
         if dtype := recipe["dtypes"].get(name):
             values = _from_json(values) if np.dtype(dtype).kind == "O" else values.astype(dtype)
         dataset[name] = xr.Variable(variable.dims, values, variable.attrs)

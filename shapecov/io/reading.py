@@ -68,7 +68,7 @@ def read(
     if dimensions not in (None, 2, 3):
         raise ShapecovError(f"Landmarks have 2 or 3 dimensions, not {dimensions!r}.")
     log = Log()
-    records, titles = _load(source, log, format, missing, dimensions, table)
+    records, titles = load_records(source, log, format, missing, dimensions, table)
     shapes = assemble(records, log, curves=curves, dimensions=dimensions, skip_invalid=skip_invalid)
     if titles == ["netCDF"]:
         shapes = with_saved_labels(shapes, [record for record in records if not record.fault])
@@ -95,7 +95,7 @@ def read_traces(
         new one. A specimen that has curve blocks gives those alone, without its landmarks.
     """
     log = Log()
-    records = settle_faults(_load(source, log, format, missing, dimensions)[0], log, skip_invalid)
+    records = settle_faults(load_records(source, log, format, missing, dimensions)[0], log, skip_invalid)
     traces = {}
     for name, record in zip(name_specimens(records, log), records, strict=True):
         lines = [block.points for block in record.blocks] or _along_curves(record)
@@ -104,7 +104,7 @@ def read_traces(
     return traces
 
 
-def _load(
+def load_records(
     source: Sources,
     log: Log,
     format: str | None,
@@ -112,6 +112,7 @@ def _load(
     dimensions: int | None,
     table: SpecimenTable | None = None,
 ) -> tuple[list[Record], list[str]]:
+    """The records of some files, with missing codes masked, and the titles of their formats."""
     format = format and format_name(format)
     word = "" if missing is None else str(missing).strip()
     code = Source(Path()).number(word, None) if is_number(word) else None

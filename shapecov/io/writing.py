@@ -15,12 +15,18 @@ from shapecov.io.formats.registry import FORMATS, SUFFIXES, format_name
 from shapecov.io.formats.slicer import file_stems
 from shapecov.io.outgoing import Outgoing
 from shapecov.io.records import split_name
+from shapecov.io.surfaces.writing import MESH_WRITERS, check_meshes, render_mesh
 from shapecov.io.tables.layouts import csv_text
-from shapecov.shapes.layout import as_shapes
+from shapecov.shapes.layout import from_array
+from shapecov.shapes.meshes import Surface, with_faces
 
-Shapes = xr.DataArray | xr.Dataset | ArrayLike
+Shapes = xr.DataArray | xr.Dataset | Surface | ArrayLike
 
 _WRITABLE = [name for name, entry in FORMATS.items() if name == "netcdf" or entry.render or entry.render_one]
+_WRITABLE += MESH_WRITERS
+# The formats that hold one specimen a file, and their suffixes.
+_SINGLE = {name: entry.suffixes[0] for name, entry in FORMATS.items() if entry.render_one}
+_SINGLE |= {name: f".{name}" for name in MESH_WRITERS}
 
 
 def write(shapes: Shapes, path: PathLike, *, format: str | None = None, overwrite: bool = False) -> None:
@@ -28,22 +34,25 @@ def write(shapes: Shapes, path: PathLike, *, format: str | None = None, overwrit
 
     Parameters
     ----------
-    shapes : xarray.DataArray, dims (specimen, landmark, axis), or a completion
+    shapes : xarray.DataArray, dims (specimen, landmark, axis), a completion or a Surface
         Tables and netCDF also record which landmarks a completion estimated, and how surely.
     path : path
-        The formats of 3D Slicer hold one specimen a file, so for several this becomes a folder.
+        The formats of 3D Slicer and meshes hold one specimen a file, so for several this becomes a folder.
     format : {"tps", "csv", "tsv", "mrk.json", "fcsv", "netcdf"}, optional
-        By default the suffix of `path` decides.
+        By default the suffix of `path` decides. Shapes with faces also take "ply", "vtk", "vtp", "stl",
+        "obj" and "off".
     overwrite : bool
         Whether to replace an existing file. A file that the shapes were read from is never replaced.
     """
-    outgoing = Outgoing(shapes)
+    outgoing = _outgoing(shapes)
     name, target = _output_format(path, format), user_path(path)
-    entry, inputs = FORMATS[name], source_files(outgoing.shapes)
-    if entry.render_one is None:
+    inputs = source_files(outgoing.dataset)
+    if name in MESH_WRITERS:
+        check_meshes(outgoing)
+    if name not in _SINGLE:
         with atomic_write(target, overwrite=overwrite, inputs=inputs) as scratch:
-            if entry.render:
-                _save_text(scratch, entry.render(outgoing))
+            if render := FORMATS[name].render:
+                _save_text(scratch, render(outgoing))
             else:
                 save_netcdf(outgoing, scratch)
         return
@@ -56,7 +65,10 @@ def write(shapes: Shapes, path: PathLike, *, format: str | None = None, overwrit
         with ExitStack() as stack:
             for specimen, file in enumerate(files):
                 scratch = stack.enter_context(atomic_write(file, overwrite=overwrite))
-                _save_text(scratch, entry.render_one(outgoing, specimen, split_name(file)[0]))
+                if name in MESH_WRITERS:
+                    scratch.write_bytes(render_mesh(outgoing, specimen, name))
+                elif render_one := FORMATS[name].render_one:
+                    _save_text(scratch, render_one(outgoing, specimen, split_name(file)[0]))
     except OSError as error:
         raise ShapecovError(f"Cannot create {target}: {error.strerror}. Check its permissions.") from error
     finally:
@@ -78,10 +90,11 @@ def check_writable(
     The files that `shapes` came from, and `inputs`, are protected even from `overwrite`.
     """
     name, target = _output_format(path, format), user_path(path)
-    protected = [*inputs, *([] if shapes is None else source_files(as_shapes(shapes)))]
-    if FORMATS[name].render_one and shapes is not None:
-        _plan_files(Outgoing(shapes), target, name, overwrite, protected)
-    elif not (FORMATS[name].render_one and target.is_dir()):
+    outgoing = None if shapes is None else _outgoing(shapes)
+    protected = [*inputs, *(source_files(outgoing.dataset) if outgoing else [])]
+    if name in _SINGLE and outgoing:
+        _plan_files(outgoing, target, name, overwrite, protected)
+    elif not (name in _SINGLE and target.is_dir()):
         check_target(target, overwrite=overwrite, inputs=protected)
 
 
@@ -101,13 +114,28 @@ def source_files(shapes: xr.DataArray | xr.Dataset) -> list[str]:
     return sorted(files) + ([table] if isinstance(table := shapes.attrs.get("table"), str) else [])
 
 
+def _outgoing(shapes: Shapes) -> Outgoing:
+    if not isinstance(shapes, Surface):
+        return Outgoing(shapes)
+    known = {name: text for name, text in [("source", shapes.source), ("frame", shapes.frame)] if text}
+    mesh = with_faces(from_array(shapes.vertices), shapes.faces)
+    return Outgoing(mesh.assign_coords({name: ("specimen", [text]) for name, text in known.items()}))
+
+
+def _format_by_suffix(path: Path) -> str:
+    suffix = split_name(path)[1]
+    return suffix[1:] if suffix[1:] in MESH_WRITERS else SUFFIXES.get(suffix, "")
+
+
 def _output_format(path: PathLike, format: str | None) -> str:
-    name = format_name(format) if format else SUFFIXES.get(split_name(Path(path))[1], "")
+    if format and (mesh := str(format).lower().lstrip(".")) in MESH_WRITERS:
+        return mesh
+    name = format_name(format) if format else _format_by_suffix(Path(path))
     # Programs that read these suffixes expect bare coordinates.
     if name not in _WRITABLE or (not format and Path(path).suffix.lower() in (".particles", ".xy", ".xyz")):
         raise ShapecovError(
             f"Cannot write {path} in that format. End the name with .tps, .csv, .tsv, .mrk.json, .fcsv or "
-            f".nc, or name one of the formats {', '.join(_WRITABLE)}."
+            f".nc (for a mesh, .ply or .vtk), or name one of the formats {', '.join(_WRITABLE)}."
         )
     return name
 
@@ -119,7 +147,7 @@ def _plan_files(
     if shapes.n == 1 and split_name(target)[1] and not target.is_dir():
         check_target(target, overwrite=overwrite, inputs=inputs)
         return [target]
-    files = [target / f"{stem}{FORMATS[name].suffixes[0]}" for stem in file_stems(shapes)]
+    files = [target / f"{stem}{_SINGLE[name]}" for stem in file_stems(shapes)]
     if not target.exists():
         check_target(target, overwrite=False)
         return files
@@ -132,9 +160,7 @@ def _plan_files(
             f"The folder {target} holds the input, which is never overwritten. Choose another."
         )
     own = set(files)
-    if strays := [
-        p.name for p in sorted(target.iterdir()) if p not in own and SUFFIXES.get(split_name(p)[1]) == name
-    ]:
+    if strays := [p.name for p in sorted(target.iterdir()) if p not in own and _format_by_suffix(p) == name]:
         raise ShapecovError(f"The folder {target} holds other specimens ({listing(strays)}). Choose another.")
     for file in files:
         check_target(file, overwrite=overwrite)

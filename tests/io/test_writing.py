@@ -13,7 +13,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import shapecov
 from shapecov import Curve, ShapecovError, get_curves
-from shapecov.io import check_writable, write_table
+from shapecov.io import check_writable, read_surfaces, write_table
+from shapecov.shapes.meshes import with_faces
 
 SUFFIXES = [".tps", ".csv", ".tsv", ".mrk.json", ".fcsv", ".nc"]
 DIGITISED = (
@@ -185,3 +186,18 @@ def test_a_folder_never_ends_up_with_specimens_of_two_sets(completion, tmp_path)
     shapecov.write(completion, tmp_path / "out.fcsv")
     with pytest.raises(ShapecovError, match=r"holds other specimens \(0_2.fcsv\)"):
         shapecov.write(completion.isel(specimen=[0]), tmp_path / "out.fcsv", overwrite=True)
+
+
+def test_meshes_are_written_one_a_file_and_only_from_shapes_with_faces(tmp_path):
+    corners, faces = np.vstack([np.zeros(3), np.eye(3)]), [[0, 2, 1], [0, 1, 3], [0, 3, 2], [1, 2, 3]]
+    shapes = shapecov.from_array([corners, 2 * corners], ids="ab")
+    with pytest.raises(ShapecovError, match="no faces"):
+        shapecov.write(shapes, tmp_path / "out", format="vtk")
+    assert not list(tmp_path.iterdir())
+    shapecov.write(with_faces(shapes, np.array(faces)), tmp_path / "out.vtk")
+    surface = read_surfaces(tmp_path / "out.vtk")["b"]
+    assert_array_equal(surface.vertices, 2 * corners)
+    shapecov.write(surface, tmp_path / "copy.vtp")
+    assert_array_equal(read_surfaces(tmp_path / "copy.vtp")["copy"].faces, faces)
+    with pytest.raises(ShapecovError, match="is an input"):
+        shapecov.write(surface, tmp_path / "out.vtk/b.vtk", overwrite=True)
