@@ -8,7 +8,9 @@ import numpy as np
 
 from shapecov._typing import Floats, Ints
 from shapecov.priors.base import Part, Side
-from shapecov.priors.template import Template, matern
+from shapecov.priors.template import Template
+
+_CROSS_PRODUCTS = np.cross(np.eye(3)[:, None], np.eye(3)).reshape(3, 9)
 
 
 @dataclass(frozen=True, repr=False)
@@ -33,7 +35,9 @@ class Nugget(Part):
     _family = "nugget"
 
     def _matrix(self, template: Template, landmarks: Ints) -> Floats:
-        return np.diag(np.isin(landmarks, template.loose) | (not self.loose)).astype(float)
+        if not self.loose:
+            return np.eye(len(landmarks))
+        return np.diag(template.network.is_loose(landmarks).astype(float))
 
 
 @dataclass(frozen=True, repr=False)
@@ -66,7 +70,7 @@ class SpatialKernel(Part):
 
     def _matrix(self, template: Template, landmarks: Ints) -> Floats:
         assert self.length
-        return matern(template.distances(landmarks) / self.length)
+        return template.in_space(self.length, landmarks)
 
 
 @dataclass(frozen=True, repr=False)
@@ -121,14 +125,17 @@ def step_ladder(template: Template) -> list[float]:
 
 def steer(kernel: Floats, tangents: Floats, *, across: bool) -> Floats:
     """Turn a kernel (s, s) into the covariance (s * d, s * d) of moves along or across tangents (s, d)."""
-    d = tangents.shape[1]
+    loadings = steering(tangents, across=across).reshape(tangents.size, -1)
+    return taper(loadings @ loadings.T.copy(), kernel)
+
+
+def steering(tangents: Floats, *, across: bool) -> Floats:
+    """How r independent causes move each point along or across its tangent (s, d): shape (s, d, r)."""
     if not across:
-        loadings = tangents.reshape(-1, 1)
-    elif d == 2:
-        loadings = (tangents[:, ::-1] * [-1, 1]).reshape(-1, 1)
-    else:
-        loadings = np.cross(tangents[:, None], np.eye(3)).reshape(-1, 3)
-    return taper(loadings @ loadings.T, kernel)
+        return tangents[..., None]
+    if tangents.shape[1] == 2:
+        return np.asarray(tangents[:, ::-1] * [-1, 1])[..., None]
+    return (tangents @ _CROSS_PRODUCTS).reshape(-1, 3, 3)
 
 
 def taper(covariance: Floats, kernel: Floats) -> Floats:

@@ -8,7 +8,7 @@ import numpy as np
 
 from shapecov._typing import Floats, Ints
 from shapecov.priors.base import Part, Side
-from shapecov.priors.template import Template, correlation, matern
+from shapecov.priors.template import Template, correlation
 
 
 @dataclass(frozen=True, repr=False)
@@ -68,7 +68,7 @@ class Localisation(Part):
             kernel = template.along_curves(self.length, 1.5, landmarks)
             np.fill_diagonal(kernel, 1)
         else:
-            kernel = matern(template.distances(landmarks) / self.length)
+            kernel = template.in_space(self.length, landmarks)
         if self.side != "both":
             return kernel
         assert template.mirror

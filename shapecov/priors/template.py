@@ -2,19 +2,23 @@
 
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, TypeVar, cast
 
 import numpy as np
-from scipy.linalg import block_diag
 from scipy.spatial.distance import cdist
 
 from shapecov._typing import Floats, Ints
+from shapecov.priors.network import CurveProcess, Network
 from shapecov.shapes.curves import Curve, curve_edges
 from shapecov.shapes.pose import rms_radius
 from shapecov.shapes.symmetry import Mirror
 
 T = TypeVar("T")
+
+_REMEMBERED_UP_TO = 500  # landmarks, so that what is kept stays within a few megabytes
+# This cap on exponents keeps clear of subnormal numbers, which are slow to compute with.
+_NEGLIGIBLE = 100
 
 
 @dataclass(frozen=True)
@@ -60,49 +64,56 @@ class Template:
         np.add.at(total, self.edges.T, unit(self.mean[self.edges[:, 1]] - self.mean[self.edges[:, 0]]))
         return unit(total)
 
+    @cached_property
+    def network(self) -> Network:
+        """Where the landmarks lie on the curves."""
+        return Network(self.curves, len(self.mean))
+
     def distances(self, landmarks: Ints) -> Floats:
         """Distances (s, s) between landmarks of the mean shape, in RMS radii."""
         points = self.mean[landmarks] / self.radius
         return np.asarray(cdist(points, points))
 
+    def in_space(self, length: float, landmarks: Ints) -> Floats:
+        """A Matern-3/2 correlation (s, s) that decays with distance, over `length` RMS radii."""
+        if length == np.inf:
+            return np.ones((len(landmarks),) * 2)
+        return matern(self._latest(self.distances, landmarks) / length)
+
     def along_curves(self, length: float, smoothness: float, landmarks: Ints) -> Floats:
         """A correlation (s, s) that decays along the curves. Loose landmarks have no variance."""
-        joined = self.remember((length, smoothness), lambda: self._join_curves(length, smoothness))
-        return joined[np.ix_(landmarks, landmarks)]
+        process = self.remember(
+            ("along curves", length, smoothness),
+            lambda: CurveProcess(self.network, partial(_decay, length, smoothness)),
+        )
+        return process.correlation(landmarks, self._latest(self.network.lags, landmarks))
 
-    def _join_curves(self, length: float, smoothness: float) -> Floats:
-        joined = np.zeros((len(self.mean),) * 2)
-        if not self.curves:
-            return joined
-        steps = [step_distances(len(curve.landmarks), curve.closed) for curve in self.curves]
-        apart = block_diag(*(matern(distance / length, smoothness) for distance in steps))
-        places = np.concatenate([curve.landmarks for curve in self.curves])
-        members, first, owner = np.unique(places, return_index=True, return_inverse=True)
-        repeats = np.setdiff1d(np.arange(len(places)), first)
-        if repeats.size:  # Condition the curves on agreeing where they share a landmark.
-            twins = first[owner[repeats]]
-            cross = apart[repeats] - apart[twins]
-            apart -= cross.T @ np.linalg.pinv(cross[:, repeats] - cross[:, twins], 1e-8, True) @ cross
-        joined[np.ix_(members, members)] = correlation(apart[np.ix_(first, first)])
-        return joined
+    def runs(self, landmarks: Ints) -> list[tuple[int, Ints, Ints]]:
+        """Each curve through some sorted `landmarks`: its number, which of them it has, and at what steps."""
+        return self._latest(self.network.runs, landmarks)
+
+    def _latest(self, measure: Callable[[Ints], T], landmarks: Ints) -> T:
+        """``measure(landmarks)``. The parts of a prior ask in turn for the same, so the last is kept."""
+        if len(landmarks) > _REMEMBERED_UP_TO:
+            return measure(landmarks)
+        key, known = landmarks.tobytes(), self._known.get(measure.__name__)
+        if not known or known[0] != key:
+            known = self._known[measure.__name__] = key, measure(landmarks)
+        return cast(T, known[1])
+
+
+def _decay(length: float, smoothness: float, steps: Floats) -> Floats:
+    return matern(steps / length, smoothness)
 
 
 def matern(distance: Floats, smoothness: float = 1.5) -> Floats:
     """The Matern correlation of smoothness 0.5, 1.5 or infinity, at distances in units of its length."""
     if smoothness == 0.5:
-        return np.exp(-distance)
+        return np.exp(-np.minimum(distance, _NEGLIGIBLE))
     if smoothness == 1.5:
-        scaled = np.sqrt(3) * distance
+        scaled = np.minimum(np.sqrt(3) * distance, _NEGLIGIBLE)
         return np.asarray((1 + scaled) * np.exp(-scaled))
-    # The cap keeps clear of subnormal numbers, which are slow to compute with.
-    return np.asarray(np.exp(-np.minimum(distance**2 / 2, 100)))
-
-
-def step_distances(count: int, closed: bool) -> Floats:
-    """Distances (count, count) between equal steps on a line or, as chords, on a circle."""
-    steps = np.abs(np.subtract.outer(np.arange(count), np.arange(count)), dtype=float)
-    # Unlike arcs, chords keep every Matern kernel positive definite.
-    return np.asarray(count / np.pi * np.sin(np.pi * steps / count) if closed else steps)
+    return np.asarray(np.exp(-np.minimum(distance**2 / 2, _NEGLIGIBLE)))
 
 
 def correlation(covariance: Floats) -> Floats:
