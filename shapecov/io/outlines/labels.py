@@ -73,11 +73,22 @@ def find_labels(pixels: NDArray[Any]) -> LabelImage:
         coverage = np.clip((colours - outside) @ step / (step @ step), 0, 1)[index]
         remarks.append("The edges are grey, so the outline runs where a pixel is half covered.")
         return LabelImage(names, (coverage >= 0.5).astype(np.intp), coverage, tuple(remarks))
-    # Between labels 0 and 200, a grey of 100 is not the label 100, so go by place and not by value.
-    grey |= ~_in_blocks(sorted_index)
+    remarks.append("Pixels of in-between values went to the most similar label beside them.")
+    filled = _fill_greys(sorted_index, colours[levels[order]], colours, index)
+    return LabelImage(names, filled, None, tuple(remarks))
+
+
+def _fill_greys(levels: Ints, level_colours: Floats, colours: Floats, index: Ints) -> Ints:
+    """Give each grey pixel a level from nearby: between 0 and 200, a grey of 100 is not the label 100."""
+    grey = (levels < 0) | ~_in_blocks(levels)
     nearest: Any = ndimage.distance_transform_edt(grey, return_distances=False, return_indices=True)
-    remarks.append("Pixels of in-between values went to the nearest label.")
-    return LabelImage(names, sorted_index[tuple(nearest)], None, tuple(remarks))
+    filled: Ints = levels[tuple(nearest)]
+    rows, columns = np.nonzero(grey)
+    padded, steps = np.pad(filled, 2, "edge"), [(2, 2), (0, 2), (4, 2), (2, 0), (2, 4)]
+    around = np.array([padded[rows + down, columns + right] for down, right in steps])
+    unlike = np.abs(level_colours[around] - colours[index[grey]]).sum(axis=2)
+    filled[grey] = around[unlike.argmin(axis=0), np.arange(len(rows))]
+    return filled
 
 
 def _distinct(codes: NDArray[Any]) -> tuple[NDArray[Any], Ints, Ints]:
