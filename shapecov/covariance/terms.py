@@ -21,15 +21,16 @@ class KernelSum:
         sums: dict[tuple[Side, int], Floats] = {}
         ascending = np.sort(landmarks)
         for part in parts:
-            matrix = (part.alpha or 1) * part._matrix(template, ascending)
-            sums[part.side, len(matrix)] = sums.get((part.side, len(matrix)), 0) + matrix
+            matrix = part._matrix(template, ascending)
+            matrix, kind = part.alpha * matrix if part.alpha else matrix, (part.side, len(matrix))
+            sums[kind] = sums[kind] + matrix if kind in sums else matrix
         self._shared, self._full = np.zeros((s, s)), list[Floats]()
         self._reflected: list[tuple[Floats, Floats]] = []  # Kronecker products
         for (side, size), total in sums.items():
             matrix = _reorder(total, landmarks)
             mirror = None if side == "own" else _mirror_among(template, landmarks)
             if size > s:
-                self._full.append(take_side(take_side(matrix, side, mirror).T, side, mirror))
+                self._full.append(take_side(take_side(matrix, side, mirror).T, side, mirror).T)
             elif not mirror:
                 self._shared += matrix
             elif side == "other":
@@ -46,6 +47,12 @@ class KernelSum:
         variances = np.zeros(self._shape) + self._shared.diagonal()[:, None]
         variances += sum(np.outer(kernel.diagonal(), axes.diagonal()) for kernel, axes in self._reflected)
         return variances + sum(matrix.diagonal().reshape(self._shape) for matrix in self._full)
+
+    def smallest_matrix(self) -> Floats:
+        """Its entries: (s, s) if all axes share them, else (s * d, s * d)."""
+        if len(self._full) == 1 and not (self._reflected or self._shared.any()):
+            return self._full[0]
+        return self.matrix() if self._full or self._reflected else self._shared
 
     def matrix(self) -> Floats:
         """All its entries (s * d, s * d), as a new array."""
@@ -78,13 +85,17 @@ class Localiser:
     def add_scatter(self, total: Floats, rows: Floats) -> None:
         """Add the localised scatter of centred rows (n, s * d) to `total` (s * d, s * d)."""
         for (side, pooled), kernel in self._tapers.items():
-            taken = take_side(rows, side, self._mirror)
-            if pooled:
-                d = rows.shape[1] // len(kernel)
-                by_axis = unflatten(taken, d).mT.reshape(-1, len(kernel))
-                add_to_axes(total, by_axis.T @ by_axis * kernel / d)
-            else:
-                total += taper(taken.T @ taken, kernel)
+            add_to_axes(
+                total, taper(scatter_of(take_side(rows, side, self._mirror), len(kernel), pooled), kernel)
+            )
+
+
+def scatter_of(rows: Floats, s: int, pooled: bool) -> Floats:
+    """The scatter of centred rows (n, s * d) or, if `pooled`, its mean (s, s) over the axes."""
+    d = rows.shape[1] // s
+    columns = unflatten(rows, d).transpose(1, 0, 2).reshape(s, -1) if pooled else rows.T
+    # As a copy, the second factor escapes numpy's symmetric product, which is the slower for few rows.
+    return np.asarray(columns @ (columns.T / (d if pooled else 1)))
 
 
 def take_side(rows: Floats, side: Side, mirror: Mirror | None) -> Floats:

@@ -10,6 +10,8 @@ from shapecov._typing import Floats, Ints
 from shapecov.priors.base import Part, Side
 from shapecov.priors.template import Template
 
+# In spacings of the landmarks. Over less, a kernel is little more than a nugget. Found by trial.
+_FINEST_LENGTH = 2.5
 _CROSS_PRODUCTS = np.cross(np.eye(3)[:, None], np.eye(3)).reshape(3, 9)
 
 
@@ -66,7 +68,8 @@ class SpatialKernel(Part):
         self._require_between("length")
 
     def _variants(self, template: Template) -> Sequence[Part]:
-        return [self] if self.length else [replace(self, length=length) for length in (0.25, 0.7, 2.0)]
+        lengths = (*finer_lengths(0.25, template), 0.25, 0.7, 2.0)
+        return [self] if self.length else [replace(self, length=length) for length in lengths]
 
     def _matrix(self, template: Template, landmarks: Ints) -> Floats:
         assert self.length
@@ -121,6 +124,12 @@ def step_ladder(template: Template) -> list[float]:
     """Lengths of 2, 6, 18 ... steps, up to a third of the longest curve."""
     longest = max((len(curve.landmarks) for curve in template.curves), default=0)
     return [2.0 * 3**rung for rung in range(8) if rung == 0 or 6 * 3**rung <= longest]
+
+
+def finer_lengths(length: float, template: Template) -> list[float]:
+    """A third of `length`, a ninth and so on, rising, where landmarks lie close enough to show them."""
+    thirds = [float(f"{length / 3**rung:.2g}") for rung in (3, 2, 1)]
+    return [each for each in thirds if each > _FINEST_LENGTH * template.spacing]
 
 
 def steer(kernel: Floats, tangents: Floats, *, across: bool) -> Floats:

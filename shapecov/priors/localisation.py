@@ -8,6 +8,7 @@ import numpy as np
 
 from shapecov._typing import Floats, Ints
 from shapecov.priors.base import Part, Side
+from shapecov.priors.kernels import finer_lengths
 from shapecov.priors.template import Template, correlation
 
 
@@ -57,7 +58,7 @@ class Localisation(Part):
         return self.length == np.inf and not (self.pooled or self.on_curves)
 
     def _variants(self, template: Template) -> Sequence[Part]:
-        lengths = (3.0, 10.0) if self.on_curves else (0.0, 0.3, 1.0, np.inf)
+        lengths = (3.0, 10.0) if self.on_curves else (0.0, *finer_lengths(0.3, template), 0.3, 1.0, np.inf)
         return [replace(self, length=length) for length in lengths] if self.length is None else [self]
 
     def _matrix(self, template: Template, landmarks: Ints) -> Floats:

@@ -6,6 +6,7 @@ from functools import cached_property, partial
 from typing import Any, TypeVar, cast
 
 import numpy as np
+from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 from shapecov._typing import Floats, Ints
@@ -46,6 +47,12 @@ class Template:
     def radius(self) -> float:
         """The RMS radius of the mean."""
         return float(rms_radius(self.mean))
+
+    @cached_property
+    def spacing(self) -> float:
+        """The median distance from a landmark to the nearest that lies elsewhere, in RMS radii."""
+        points = np.unique(self.mean, axis=0)
+        return float(np.median(np.asarray(KDTree(points).query(points, [2])[0]))) / self.radius
 
     @cached_property
     def edges(self) -> Ints:

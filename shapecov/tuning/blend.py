@@ -19,50 +19,58 @@ import numpy as np
 from shapecov._typing import Floats
 from shapecov.shapes.geometry import fixes_pose
 from shapecov.training.sample import by_pattern
-from shapecov.tuning.validation import ValidationFold
+from shapecov.tuning.components import Components
 
 # These rules of thumb were all found by trial on real sets, and none is critical.
 # v above. Tails this heavy keep one odd specimen from setting the weights.
 _TAIL_DEGREES = 4.0
 # The precision of a normal prior on the log weights. It keeps parts in play that the data cannot tell apart.
 _RIDGE = 0.6
-_STEPS_AT_MOST = 20
+_STEPS_AT_MOST = 24
+_ROUGH_STEPS = 4
 _LONGEST_STEP = 3.0  # in a log weight
 _NEGLIGIBLE_GAIN = 2.0  # nats
 
 
-def blend(folds: Sequence[ValidationFold]) -> Floats:
-    """The weight of each term of the folds. One that varies nothing gets none."""
+def blend(folds: Sequence[Components]) -> Floats:
+    """The weight of each component of the folds. One that varies nothing gets none."""
     sizes = np.mean([fold.variances for fold in folds], axis=0)
-    live = sizes > 1e-9 * np.mean([np.einsum("jaa->j", fold.terms) for fold in folds], axis=0)
+    live = sizes > 1e-9 * np.mean([fold.traces for fold in folds], axis=0)
     start = np.where(live, 1 / np.where(live, sizes, 1), 0)
     start *= _overall_scale(folds, start)
     # The ridge acts on differences only: the overall scale is free.
     ridge = _RIDGE * (np.eye(live.sum()) - 1 / live.sum())
     logs = np.zeros(len(sizes))
-    for _ in range(_STEPS_AT_MOST):
-        derivatives = [_derivatives(fold, start * np.exp(logs)) for fold in folds]
-        gradient = np.sum([each[0] for each in derivatives], axis=0)[live]
-        information = np.sum([each[1] for each in derivatives], axis=0)[np.ix_(live, live)]
+    for number in range(_STEPS_AT_MOST):
+        # Far from the peak, one fold shows the way as well as all do.
+        rough = number < _ROUGH_STEPS
+        chosen = [folds[number % len(folds)]] if rough else folds
+        derivatives = [_derivatives(fold, start * np.exp(logs)) for fold in chosen]
+        gradient = np.mean([each[0] for each in derivatives], axis=0)[live] * len(folds)
+        information = np.mean([each[1] for each in derivatives], axis=0)[np.ix_(live, live)] * len(folds)
         # The information all but vanishes for a weight that is far too large, and the step would overshoot.
         damping = np.diag(np.maximum(-gradient, 0) / _LONGEST_STEP + 1e-3)
         gradient -= ridge @ logs[live]
         step = np.linalg.solve(information + ridge + damping, gradient)
         logs[live] += np.clip(step, -_LONGEST_STEP, _LONGEST_STEP)
-        if step @ gradient < _NEGLIGIBLE_GAIN:
+        if step @ gradient < _NEGLIGIBLE_GAIN and not rough:
             break
     return np.asarray(start * np.exp(logs))
 
 
-def _overall_scale(folds: Sequence[ValidationFold], weights: Floats) -> float:
-    ratios = [(fold.precision(weights).apply(fold.held) * fold.held).mean(axis=1) for fold in folds]
+def _overall_scale(folds: Sequence[Components], weights: Floats) -> float:
+    ratios = []
+    for components in folds:
+        fold = components.fold
+        ratios += [(fold.precision(components.covariance(weights)).apply(fold.held) * fold.held).mean(axis=1)]
     return float(np.mean(np.concatenate(ratios)))
 
 
-def _derivatives(fold: ValidationFold, weights: Floats) -> tuple[Floats, Floats]:
+def _derivatives(components: Components, weights: Floats) -> tuple[Floats, Floats]:
     """The gradient and the information of the fold's log density, in the log weights."""
-    precision, (parts, size, _), d = fold.precision(weights), fold.terms.shape, fold.shape.shape[1]
-    gradient, information, expected = np.zeros(parts), np.zeros((parts, parts)), np.zeros((size, size))
+    fold, parts = components.fold, len(weights)
+    precision, size, d = fold.precision(components.covariance(weights)), fold.shape.size, fold.shape.shape[1]
+    gradient, information = np.zeros(parts), np.zeros((parts, parts))
     for missing, members in by_pattern(fold.missing):
         matrix, degrees = precision.matrix, size - len(fold.pose) - d * missing.sum()
         if missing.any():  # Score what was observed: estimated landmarks would pass for smooth data.
@@ -74,11 +82,10 @@ def _derivatives(fold: ValidationFold, weights: Floats) -> tuple[Floats, Floats]
         u = fold.held[members] @ matrix
         robust_weights = (_TAIL_DEGREES + degrees) / (_TAIL_DEGREES + (u * fold.held[members]).sum(axis=1))
         u *= np.sqrt(robust_weights)[:, None]
-        weighted_terms_u = (u @ fold.terms.reshape(-1, size).T).reshape(-1, parts, size) * weights[:, None]
-        explained = (weighted_terms_u @ u[..., None])[..., 0]
-        gradient += explained.sum(axis=0)
-        information += (weighted_terms_u @ matrix @ weighted_terms_u.mT).sum(axis=0)
-        information -= explained.T @ explained / (_TAIL_DEGREES + degrees)
-        expected += len(members) * matrix
-    gradient -= weights * (fold.terms.reshape(parts, -1) @ expected.ravel())
+        weighted_terms_u = components.apply(u) * weights[:, None, None]
+        explained = np.einsum("jmp,mp->jm", weighted_terms_u, u)
+        gradient += explained.sum(axis=1) - len(members) * weights * components.traces_with(matrix)
+        weighed = weighted_terms_u.reshape(-1, size) @ matrix
+        information += weighed.reshape(parts, -1) @ weighted_terms_u.reshape(parts, -1).T
+        information -= explained @ explained.T / (_TAIL_DEGREES + degrees)
     return gradient / 2, information / 2

@@ -26,9 +26,10 @@ from shapecov.priors.localisation import PLAIN_SCATTER
 from shapecov.priors.template import Template
 from shapecov.training.sample import Sample
 from shapecov.tuning.blend import blend
+from shapecov.tuning.components import Components, components_of
 from shapecov.tuning.leave_one_out import Settings, search_ar1, search_scale
 from shapecov.tuning.selection import Selection
-from shapecov.tuning.validation import ValidationFold, completion_errors, validation_folds
+from shapecov.tuning.validation import completion_errors, validation_folds
 
 # Beyond this many coordinates, p x p factorisations were timed in minutes, and "auto" keeps to block AR(1).
 DENSE_AT_MOST = 4500
@@ -100,11 +101,14 @@ def _choose_automatically(sample: Sample, template: Template, settings: Settings
     if settings.grid is not None:
         raise ShapecovError("A grid scores the parameters of one prior. Pass prior='ar1' with it.")
     parts = _spell_out(automatic_prior(template, _allows_localisation(settings)), template)
-    blended, blend_errors = _tune_sum(parts, sample, template, settings)
+    blended, components, weights = _tune_sum(parts, sample, template, settings)
+    folds = [each.fold for each in components]
+    blend_errors = completion_errors(folds, (each.covariance(weights) for each in components))
     rival = search_ar1(BlockAR1(), sample, template, Settings())
     rival_parts = [*rival.prior.parts, *_plain_scatter(template)]
     weights = np.array([part.alpha or 1 / (len(rival_parts) - 1) for part in rival_parts])
-    rival_errors = completion_errors(validation_folds(rival_parts, sample, template), weights)
+    components = components_of(rival_parts, folds, template)
+    rival_errors = completion_errors(folds, (each.covariance(weights) for each in components))
     errors = pd.DataFrame([rival_errors, blend_errors], ["block AR(1)", "blend"], ["gap", "scatter"])
     # So few shapes measure an error loosely, and the blend can mimic block AR(1): it must lose twice.
     rival_wins = bool((rival_errors < blend_errors).all())
@@ -139,8 +143,8 @@ def _plain_scatter(template: Template) -> list[Part]:
 
 def _tune_sum(
     parts: Sequence[Part], sample: Sample, template: Template, settings: Settings
-) -> tuple[Selection, Floats]:
-    """Blend the parts, and give the blend's errors on held-out shapes."""
+) -> tuple[Selection, list[Components], Floats]:
+    """Blend the parts. Also gives the components of each fold, and their weights."""
     if len(sample.aligned) < 3:
         raise ShapecovError(
             f"Tuning a prior takes at least 3 shapes, but got {len(sample.aligned)}. "
@@ -148,7 +152,7 @@ def _tune_sum(
         )
     localised = any(isinstance(part, Localisation) for part in parts)
     terms = [*parts, *([] if localised else _plain_scatter(template))]
-    folds = validation_folds(terms, sample, template)
+    folds = components_of(terms, validation_folds(sample, template), template)
     weights = blend(folds)
     # Only ratios matter to a completion. The MAP has the scatter at weight one.
     weights /= weights[[isinstance(term, Localisation) for term in terms]].sum() or 1
@@ -157,10 +161,10 @@ def _tune_sum(
         selection = Selection(add_up(tuned), *settings.degrees(sample))
     else:
         selection = search_scale(tuned, None, sample, template, settings)
-    return replace(selection, notes=(_describe(terms, weights, folds),)), completion_errors(folds, weights)
+    return replace(selection, notes=(_describe(terms, weights, folds),)), folds, weights
 
 
-def _describe(terms: Sequence[Part], weights: Floats, folds: Sequence[ValidationFold]) -> str:
+def _describe(terms: Sequence[Part], weights: Floats, folds: Sequence[Components]) -> str:
     shares: Counter[str] = Counter()
     variances = weights * np.mean([fold.variances for fold in folds], axis=0)
     for term, share in zip(terms, 100 * variances / variances.sum(), strict=True):

@@ -1,16 +1,14 @@
 """Small held-out problems on which priors are tuned and compared."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from shapecov._typing import Bools, Floats, Ints
 from shapecov.covariance.precision import DensePrecision, pose_free_inverse
 from shapecov.covariance.psi import JITTER
-from shapecov.covariance.terms import Localiser, sum_kernels
-from shapecov.priors.base import Part
-from shapecov.priors.localisation import Localisation
 from shapecov.priors.template import Template
 from shapecov.shapes.geometry import farthest_first, fixes_pose, nearest
 from shapecov.shapes.layout import coordinate_index, unflatten
@@ -28,77 +26,72 @@ _HIDDEN_SHARE = 0.3
 
 @dataclass(frozen=True)
 class ValidationFold:
-    """One fold on s of the landmarks, with a matrix for each part of a prior."""
+    """One fold on s of the landmarks."""
 
+    landmarks: Ints  # (s,)
     shape: Floats  # (s, d), the mean
     pose: Floats  # (directions, s * d)
-    terms: Floats  # (parts, s * d, s * d)
+    rows: Floats  # (n, s * d), the centred residuals that it trains on
     held: Floats  # (m, s * d), residuals from the fold's own mean
     missing: Bools  # (m, s)
 
-    @property
-    def variances(self) -> Floats:
-        """The total variance (parts,) of each term, apart from the pose."""
-        pose = np.linalg.qr(self.pose.T)[0]
-        return np.asarray(np.einsum("jaa->j", self.terms) - ((self.terms @ pose) * pose).sum(axis=(1, 2)))
-
-    def precision(self, weights: Floats) -> DensePrecision:
-        """The precision under a weight for each part."""
-        covariance = np.tensordot(weights, self.terms, 1)
-        covariance[np.diag_indices_from(covariance)] += JITTER * np.trace(covariance) / len(covariance)
+    def precision(self, covariance: Floats) -> DensePrecision:
+        """The precision under a covariance (s * d, s * d), which is overwritten."""
+        covariance.ravel()[:: len(covariance) + 1] += JITTER * np.trace(covariance) / len(covariance)
         return DensePrecision(pose_free_inverse(covariance, self.pose), self.shape.shape[1])
 
+    def errors(self, covariance: Floats) -> tuple[list[float], list[float]]:
+        """The misses of held-out shapes on gaps and on scattered losses, in percent of the RMS radius."""
+        precision, d, radius = self.precision(covariance), self.shape.shape[1], rms_radius(self.shape)
+        gradients, errors = precision.apply(self.held), (list[float](), list[float]())
+        for kind, lost, members, scored in self._trials:
+            misses = precision.hide(lost).solve(gradients[members][:, coordinate_index(lost, d)])
+            mean_squares = ((unflatten(misses, d) ** 2).sum(axis=2) * scored).sum(axis=1) / scored.sum(axis=1)
+            errors[kind].extend(100 * np.sqrt(mean_squares) / radius)
+        return errors
 
-def validation_folds(parts: Sequence[Part], sample: Sample, template: Template) -> list[ValidationFold]:
-    """The validation folds of a sample, for parts at unit weight."""
-    parts = [part._weighted(None) for part in parts]
-    k, d = template.mean.shape
-    splits = sample.splits(FOLDS, HELD_OUT_AT_MOST)
-    folds: list[ValidationFold] = []
+    @cached_property
+    def _trials(self) -> list[tuple[int, Ints, Ints, Bools]]:
+        """Each as its kind of loss, the h landmarks lost, m held-out shapes, and what (m, h) is scored."""
+        trials = []
+        for kind, patterns in enumerate(typical_losses(self.shape)):
+            for pattern in patterns:
+                for lost, members in by_pattern(self.missing | pattern):
+                    scored = (pattern & ~self.missing[members])[:, lost]
+                    if (useful := scored.any(axis=1)).any() and fixes_pose(self.shape[~lost]):
+                        trials.append((kind, np.flatnonzero(lost), members[useful], scored[useful]))
+        return trials
+
+
+def validation_folds(sample: Sample, template: Template) -> list[ValidationFold]:
+    """The validation folds of a sample."""
+    splits, folds = sample.splits(FOLDS, HELD_OUT_AT_MOST), []
     for (trains, held), landmarks in zip(splits, _subsets(template, len(splits)), strict=True):
-        index = coordinate_index(landmarks, d)
-        rows = sample.residuals[np.ix_(trains, index)]
-        centre = rows.mean(axis=0)
-        terms = np.zeros((len(parts), len(index), len(index)))
-        for number, part in enumerate(parts):
-            if isinstance(part, Localisation):
-                Localiser([part], template, landmarks).add_scatter(terms[number], rows - centre)
-            elif folds and len(landmarks) == k:
-                terms[number] = folds[0].terms[number]
-            else:
-                terms[number] = sum_kernels([part], template, landmarks)
-        pose = sample.frame.pose_basis[:, index]
-        residuals, missing = sample.residuals[held][:, index] - centre, sample.missing[held][:, landmarks]
-        folds.append(ValidationFold(template.mean[landmarks], pose, terms, residuals, missing))
+        index = coordinate_index(landmarks, template.mean.shape[1])
+        rows = sample.rows(trains)[:, index]
+        centre, missing = rows.mean(axis=0), sample.unscored(trains, held)[:, landmarks]
+        shape, pose = template.mean[landmarks], sample.frame.pose_basis[:, index]
+        residuals = sample.residuals[held][:, index] - centre
+        folds.append(ValidationFold(landmarks, shape, pose, rows - centre, residuals, missing))
     return folds
 
 
-def completion_errors(folds: Sequence[ValidationFold], weights: Floats) -> Floats:
-    """The mean miss on gaps and on scattered losses, in percent of the RMS radius: shape (2,)."""
-    errors: list[list[float]] = [[], []]
-    for fold in folds:
-        precision, d = fold.precision(weights), fold.shape.shape[1]
-        for kind, patterns in enumerate(typical_losses(fold.shape)):
-            for pattern in patterns:
-                for lost, members in by_pattern(fold.missing | pattern):
-                    scored = (pattern & ~fold.missing[members])[:, lost]
-                    if fixes_pose(fold.shape[~lost]) and scored.any():
-                        conditional = precision.hide(np.flatnonzero(lost))
-                        misses = unflatten(conditional.solve(conditional.gradient(fold.held[members])), d)
-                        squares = ((misses**2).sum(axis=2) * scored).sum(axis=1)[scored.any(axis=1)]
-                        mean_squares = squares / scored.sum(axis=1)[scored.any(axis=1)]
-                        errors[kind].extend(100 * np.sqrt(mean_squares) / rms_radius(fold.shape))
-    return np.array([np.mean(kind) if kind else np.nan for kind in errors])
+def completion_errors(folds: Sequence[ValidationFold], covariances: Iterable[Floats]) -> Floats:
+    """The mean miss (2,) on gaps and on scattered losses, under a covariance for each fold."""
+    by_fold = [fold.errors(covariance) for fold, covariance in zip(folds, covariances, strict=True)]
+    by_kind = [np.concatenate(errors) for errors in zip(*by_fold, strict=True)]
+    return np.array([errors.mean() if errors.size else np.nan for errors in by_kind])
 
 
 def typical_losses(shape: Floats, count: int = 3) -> tuple[Bools, Bools]:
     """Gaps and scattered losses, each (count, k), that depend only on the geometry of a shape (k, d)."""
     k = len(shape)
-    hidden, order = max(round(_HIDDEN_SHARE * k), 1), farthest_first(shape, k)
+    hidden, order = max(round(_HIDDEN_SHARE * k), 1), farthest_first(shape, min(count, k))
+    outwards = nearest(shape, order[0])
     gaps, scattered = np.zeros((2, count, k), dtype=bool)
     for number in range(count):
         gaps[number, nearest(shape, order[number % k])[:hidden]] = True
-        scattered[number, order[np.random.default_rng(number).permutation(k)[:hidden]]] = True
+        scattered[number, outwards[np.random.default_rng(number).permutation(k)[:hidden]]] = True
     return gaps, scattered
 
 

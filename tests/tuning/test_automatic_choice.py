@@ -7,7 +7,7 @@ from shapecov.tuning import tune
 
 
 def test_block_ar1_is_chosen_when_the_blend_completes_worse(monkeypatch, vertebrae):
-    monkeypatch.setattr(tune, "_automatic_prior", lambda template, localised: Nugget())
+    monkeypatch.setattr(tune, "automatic_prior", lambda template, localised: Nugget())
     selection = shapecov.fit(vertebrae[:8], pairs=None).selection
     errors = selection.candidates[["gap", "scatter"]]
     assert (errors.loc["block AR(1)"] < errors.loc["blend"]).all()
