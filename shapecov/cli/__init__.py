@@ -3,20 +3,21 @@
 import click
 
 from shapecov import __version__
-from shapecov.cli import complete, convert, evaluate, fit, info, modes, report, simulate
-from shapecov.cli.console import PlainGroup
+from shapecov.cli.commands import complete, convert, evaluate, fit, info, modes, regress, report, simulate
+from shapecov.cli.program import Program
 
 __all__ = ["main"]
 
 
 @click.group(
     "shapecov",
-    cls=PlainGroup,
+    cls=Program,
     commands=[
         report.report,
         complete.complete,
         fit.fit,
         modes.modes,
+        regress.regress,
         evaluate.evaluate,
         info.info,
         convert.convert,
@@ -29,7 +30,7 @@ def main() -> None:
     """Statistical shape analysis from few annotations: modes, completions and their uncertainty.
 
     Landmarks and modes count from 1. Results go to standard output, and notes and warnings to standard
-    error. To try it on synthetic shapes:
+    error. `shapecov COMMAND --help` explains a command. To try it on synthetic shapes:
 
     \b
       shapecov simulate --gaps 3 -o synthetic.tps

@@ -3,7 +3,7 @@ import pytest
 from click.testing import CliRunner
 
 import shapecov
-from shapecov.cli.convert import convert
+from shapecov.cli import main
 
 TPS = "LM=3\n1 2\n77 77\n5 9\nID=a\nLM=3\n2 2\n3 4\n5 7\nID=b\nLM=4\n1 1\nID=c\n"
 
@@ -12,7 +12,7 @@ TPS = "LM=3\n1 2\n77 77\n5 9\nID=a\nLM=3\n2 2\n3 4\n5 7\nID=b\nLM=4\n1 1\nID=c\n
 def run(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "in.tps").write_text(TPS)
-    return lambda line: CliRunner().invoke(convert, line.split())
+    return lambda line: CliRunner().invoke(main, ["convert", *line.split()])
 
 
 def test_the_reading_options_reach_the_output(run):
@@ -41,9 +41,9 @@ def test_several_specimens_for_slicer_go_in_a_folder(run, tmp_path):
 )
 def test_a_refusal_changes_no_file(run, tmp_path, line, message):
     (tmp_path / "sliders.csv").write_text("1,2,3")
-    error = run(line).exception
-    assert isinstance(error, shapecov.ShapecovError)
-    assert message in str(error)
+    result = run(line)
+    assert result.exit_code == 1
+    assert message in result.stderr
     assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {
         "in.tps": TPS,
         "sliders.csv": "1,2,3",

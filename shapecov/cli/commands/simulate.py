@@ -5,19 +5,32 @@ from pathlib import Path
 import click
 
 from shapecov._words import plural, runs
-from shapecov.cli.console import json_option, note, show, table
+from shapecov.cli.console import show, wrote
 from shapecov.cli.facts import numbers
-from shapecov.cli.job import file_option, overwrite_option
+from shapecov.cli.options.base import Command
+from shapecov.cli.options.files import file_option, json_option, overwrite_option
+from shapecov.cli.tables import table
 
 _GAP_SHARE = 0.3
 
 
-@click.command(short_help="Write synthetic shapes to try things on.")
+@click.command(cls=Command, short_help="Write synthetic shapes to try things on.")
 @file_option("-o", "--output", required=True, help="The landmark file to write, such as synthetic.tps.")
-@click.option("-n", "--count", type=click.IntRange(1), default=20, metavar="N", help="Specimens: 20.")
-@click.option("--landmarks", type=click.IntRange(4), default=50, metavar="N", help="Landmarks on each: 50.")
+@click.option(
+    "-n",
+    "--count",
+    type=click.IntRange(1),
+    default=20,
+    metavar="N",
+    help="How many specimens. By default 20.",
+)
+@click.option(
+    "--landmarks", type=click.IntRange(4), default=50, metavar="N", help="Landmarks on each. By default 50."
+)
 @click.option("--gaps", type=click.IntRange(0), default=0, metavar="N", help="Cut 30% out of N specimens.")
-@click.option("--seed", type=click.IntRange(0), default=0, metavar="N", help="By default 0.")
+@click.option(
+    "--seed", type=click.IntRange(0), default=0, metavar="N", help="Seed of the randomness. By default 0."
+)
 @overwrite_option
 @json_option
 def simulate(
@@ -42,7 +55,7 @@ def simulate(
         shapes[place, start : start + length] = np.nan
         missing[shapes["specimen"][place].item()] = numbers(np.isnan(shapes.values[place, :, 0]))
     write(shapes, output, overwrite=overwrite)
-    note(f"Wrote {output}.")
+    wrote(output)
     rows = [[name, ", ".join(runs(cut))] for name, cut in missing.items()]
     show(
         as_json,

@@ -5,11 +5,14 @@ from typing import Any
 
 import click
 
-from shapecov.cli.console import note
-from shapecov.cli.job import Job, file_option, overwrite_option, training_options
+from shapecov.cli.console import wrote
+from shapecov.cli.job import Job, training_options
+from shapecov.cli.options.base import Command
+from shapecov.cli.options.files import file_option, overwrite_option
+from shapecov.cli.status import doing
 
 
-@click.command(short_help="Analyse landmark files, and put everything on one HTML page.")
+@click.command(cls=Command, short_help="Analyse landmark files, and put everything on one HTML page.")
 @file_option("-o", "--output", required=True, help="The page to write, such as report.html.")
 @click.option("--title", help="The page's title. By default the name of DATA.")
 @overwrite_option
@@ -27,5 +30,6 @@ def report(output: Path, title: str | None, **options: Any) -> None:
 
     from shapecov.report import write_report
 
+    doing("Making the report")
     write_report(shapes, output, overwrite=job.overwrite, inputs=job.inputs, title=title, **arguments)
-    note(f"Wrote {output}.")
+    wrote(output)

@@ -5,17 +5,20 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from shapecov._errors import ShapecovError
-from shapecov._words import runs
-from shapecov.cli.console import json_option, show, table
+from shapecov.cli.console import show
 from shapecov.cli.facts import model_facts, numbers, shape_facts
-from shapecov.cli.fit_options import FIT_OPTIONS, stated
 from shapecov.cli.job import Job, training_options
+from shapecov.cli.options.base import Command, refuse, stated
+from shapecov.cli.options.files import json_option
+from shapecov.cli.options.fitting import FIT_OPTIONS
+from shapecov.cli.status import doing
+from shapecov.cli.tables import landmark_list, table
 
 if TYPE_CHECKING:
     import xarray as xr
 
 
-@click.command(short_help="Describe landmark files or a model, and look for mistakes.")
+@click.command(cls=Command, short_help="Describe landmark files or a model, and look for mistakes.")
 @click.option("--no-screen", is_flag=True, help="Skip the quality control, which fits a model.")
 @json_option
 @training_options
@@ -27,11 +30,11 @@ def info(no_screen: bool, as_json: bool, **options: Any) -> None:
     """
     job = Job(options)
     if no_screen:
-        job.refuse_options(FIT_OPTIONS, "has no effect with --no-screen")
-    shapes = job.model.aligned if job.data_is_model else job.shapes
+        refuse(options, FIT_OPTIONS, "has no effect with --no-screen")
+    shapes = job.model.aligned if job.data.is_model else job.shapes
     facts = shape_facts(shapes) | _labels(shapes)
     paragraphs = _describe(facts)
-    if job.data_is_model:
+    if job.data.is_model:
         facts["model"], paragraphs[0] = model_facts(job.model), repr(job.model)
     if not no_screen:
         facts |= _screen(job)
@@ -53,7 +56,9 @@ def _screen(job: Job) -> dict[str, Any]:
     from shapecov.analysis import screen
 
     try:
-        found = screen(job.model).sortby("rank")
+        model = job.model
+        doing("Checking the specimens")
+        found = screen(model).sortby("rank")
     except ShapecovError as error:
         if stated({name: job.options[name] for name in FIT_OPTIONS}):
             raise  # The user's own settings may be at fault.
@@ -73,14 +78,14 @@ def _screen(job: Job) -> dict[str, Any]:
 
 def _describe(facts: dict[str, Any]) -> list[str]:
     curves = [
-        [c["name"], "closed" if c["closed"] else "open", ", ".join(runs(c["landmarks"]))]
+        [c["name"], "closed" if c["closed"] else "open", landmark_list(c["landmarks"], 60)]
         for c in facts["curves"]
     ]
-    missing = [[name, ", ".join(runs(landmarks))] for name, landmarks in facts["missing"].items()]
+    missing = [[name, landmark_list(landmarks, 60)] for name, landmarks in facts["missing"].items()]
     return [
         f"Specimens: {facts['specimens']}\n"
         f"Landmarks: {facts['landmarks']} in {facts['dimensions']}D, counted from 1\n"
-        f"Fields, for --groups: {', '.join(facts['fields']) or 'none'}",
+        f"Fields, for --by and --groups: {', '.join(facts['fields']) or 'none'}",
         table(["curve", "kind", "landmarks"], curves) if curves else "No curves.",
         table(["specimen", "missing"], missing) if missing else "No landmark is missing.",
     ]

@@ -7,11 +7,21 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from shapecov._errors import ShapecovError, listing
-from shapecov._words import runs
-from shapecov.cli.console import json_option, note, show, table
+from shapecov.cli.console import note, show
 from shapecov.cli.facts import model_facts, numbers
-from shapecov.cli.job import Job, file_option, model_option, overwrite_option, training_options
-from shapecov.cli.pictures import drawing, plot_option
+from shapecov.cli.job import Job, training_options
+from shapecov.cli.options.base import Command, refuse
+from shapecov.cli.options.files import (
+    file_option,
+    json_option,
+    model_option,
+    overwrite_option,
+    plot_option,
+    to_option,
+)
+from shapecov.cli.pictures import drawing
+from shapecov.cli.status import doing
+from shapecov.cli.tables import landmark_list, table
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -22,9 +32,10 @@ _PANELS_AT_MOST = 12
 _PIN = "With --traced: the landmark at the {} traced point, counted from 1."
 
 
-@click.command(short_help="Estimate missing landmarks, or the rest of a traced contour.")
+@click.command(cls=Command, short_help="Estimate missing landmarks, or the rest of a traced contour.")
 @file_option("-o", "--output", required=True, help="A .tps, .csv, .tsv, .mrk.json, .fcsv or .nc file.")
-@model_option
+@to_option
+@model_option("complete DATA with")
 @click.option(
     "--noise",
     type=click.FloatRange(0),
@@ -42,6 +53,7 @@ _PIN = "With --traced: the landmark at the {} traced point, counted from 1."
 @training_options
 def complete(
     output: Path,
+    to: str | None,
     noise: float | None,
     traced: bool,
     picture: Path | None,
@@ -54,31 +66,30 @@ def complete(
     Without --model, it learns from DATA itself. Observed values are written back unchanged. Tables and
     netCDF also record which landmarks were estimated, and how surely. Landmarks count from 1.
     """
-    from shapecov.io import check_writable, write
+    from shapecov.io import check_writable
 
     placing = {name: options.pop(name) for name in ("curve", "start", "end")}
     job = Job(options)
     _check_request(job, traced, placing, picture, chosen)
-    check_writable(output, overwrite=job.overwrite, inputs=job.inputs)
-    job.check_outputs(picture)
+    job.check_outputs(picture, shapes=(output,), format=to)
     if traced:
-        traces = job.traces()
+        traces = job.data.traces()
         _check_ids(chosen, list(traces))
         pins = {name: placing[name] and placing[name] - 1 for name in ("start", "end")}
         done = job.model.complete_contour(traces, curve=placing["curve"], noise=noise, **pins)
     else:
         traces, shapes = {}, job.shapes
         _check_ids(chosen, shapes["specimen"].values.tolist())
-        check_writable(output, shapes, overwrite=job.overwrite, inputs=job.inputs)
-        done = job.model.complete(shapes, noise=noise)
-    check_writable(output, done, overwrite=job.overwrite, inputs=job.inputs)
-    write(done, output, overwrite=job.overwrite)
-    note(f"Wrote {output}.")
+        check_writable(output, shapes, format=to, overwrite=job.overwrite, inputs=job.inputs)
+        model = job.model
+        doing("Completing")
+        done = model.complete(shapes, noise=noise)
+    job.write_shapes(done, output, to)
     completed = _completed(done)
     if picture:
         with drawing(picture, job):
             ids = chosen or [each["specimen"] for each in completed] or done["specimen"].values[:1].tolist()
-            _draw(done, ids, traces)
+            _draw(done, ids, traces, job.y_down)
     facts = {"model": model_facts(job.model), "specimens": done.sizes["specimen"], "completed": completed}
     show(as_json, facts, [repr(job.model), _describe(completed, done.sizes["specimen"])])
 
@@ -88,11 +99,11 @@ def _check_request(
 ) -> None:
     if chosen and not picture:
         raise click.UsageError("--specimen chooses what --plot draws. Add --plot FILE.png.")
-    job.refuse_options(["outlines"], "is for whole outlines. Use it in `shapecov fit`, and then --traced")
+    refuse(job.options, ["outlines"], "is for whole outlines. Use it in `shapecov fit`, and then --traced")
     if traced:
         if not job.options["model"]:
             raise click.UsageError("--traced needs --model. Make one with `shapecov fit`.")
-        job.refuse_options(["curves"], "has no effect on a trace. Name the model's curve with --curve")
+        refuse(job.options, ["curves"], "has no effect on a trace. Name the model's curve with --curve")
     elif idle := [name for name, value in placing.items() if value is not None]:
         raise click.UsageError(f"--{idle[0]} is for traced contours. Add --traced.")
 
@@ -134,7 +145,7 @@ def _describe(completed: Sequence[Mapping[str, Any]], total: int) -> str:
     rows = [
         [
             each["specimen"],
-            ", ".join(runs(each["estimated"])) or "none",
+            landmark_list(each["estimated"], 32),
             f"+-{each['widest_region']:.3g}",
             f"{each['misfit']:.2f}",
         ]
@@ -150,7 +161,9 @@ def _describe(completed: Sequence[Mapping[str, Any]], total: int) -> str:
     )
 
 
-def _draw(done: "xr.Dataset", ids: Sequence[str], traces: "Mapping[str, list[Floats]]") -> None:
+def _draw(
+    done: "xr.Dataset", ids: Sequence[str], traces: "Mapping[str, list[Floats]]", y_down: bool | None
+) -> None:
     from matplotlib import pyplot
 
     from shapecov import plot
@@ -160,10 +173,10 @@ def _draw(done: "xr.Dataset", ids: Sequence[str], traces: "Mapping[str, list[Flo
         note(f"Drew the first {_PANELS_AT_MOST // views} of {len(ids)}. Choose others with --specimen.")
         ids = ids[: _PANELS_AT_MOST // views]
     if len(ids) == 1:
-        plot.completion(done, ids[0], traced=traces.get(ids[0]))
+        plot.completion(done, ids[0], traced=traces.get(ids[0]), y_down=y_down)
         return
     rows, columns = -(-len(ids) * views // 3), min(len(ids) * views, 3)
     figure = pyplot.figure(figsize=(4.2 * columns, 4.2 * rows), layout="constrained")
     for place, name in enumerate(ids):
         axes = [figure.add_subplot(rows, columns, place * views + view + 1) for view in range(views)]
-        plot.completion(done, name, traced=traces.get(name), ax=axes)
+        plot.completion(done, name, traced=traces.get(name), y_down=y_down, ax=axes)

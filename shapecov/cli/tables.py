@@ -1,0 +1,51 @@
+"""Tables and sentences that fit a terminal."""
+
+import re
+import textwrap
+from collections.abc import Iterable, Sequence
+from itertools import zip_longest
+
+from shapecov._words import runs
+
+WIDTH = 100
+_GAP = "  "
+_NUMBER = re.compile(r"[-+]?[\d.,]+(e[-+]\d+)?%?|nan|")
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    """Columns of text, with numbers to four digits. The widest columns wrap until the table fits."""
+    cells = [header, *([f"{x:.4g}" if isinstance(x, float) else str(x) for x in row] for row in rows)]
+    columns = list(zip(*cells, strict=True))
+    widths = [max(1, *map(len, column)) for column in columns]
+    for _ in range(sum(widths) + len(_GAP) * (len(widths) - 1) - WIDTH):
+        widths[widths.index(max(widths))] -= 1
+    pads = [str.rjust if all(map(_NUMBER.fullmatch, column[1:])) else str.ljust for column in columns]
+    pads[0] = str.ljust
+    return "\n".join(
+        _GAP.join(pad(part, width) for pad, part, width in zip(pads, line, widths, strict=True)).rstrip()
+        for row in cells
+        for line in zip_longest(*map(_wrap, row, widths), fillvalue="")
+    )
+
+
+def landmark_list(numbers: Sequence[int], room: int) -> str:
+    """Landmarks as ranges, and a count of those for which there is no `room`."""
+    ranges = runs(numbers)
+    text = ", ".join(ranges) or "none"
+    for count in range(min(len(ranges) - 1, room), 0, -1):
+        if len(text) <= room:
+            break
+        last = int(ranges[count - 1].rpartition("-")[2])
+        text = f"{', '.join(ranges[:count])} and {len(numbers) - numbers.index(last) - 1} more"
+    return text
+
+
+def fit_prose(line: str) -> str:
+    """Break a long sentence into lines. A row of a table, which has gaps in it, stays as it is."""
+    if len(line) <= WIDTH or _GAP in line.strip():
+        return line
+    return textwrap.fill(line, WIDTH, break_long_words=False, break_on_hyphens=False)
+
+
+def _wrap(cell: str, width: int) -> list[str]:
+    return textwrap.wrap(cell, width, break_on_hyphens=False) or [""]
