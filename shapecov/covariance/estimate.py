@@ -98,6 +98,11 @@ class Estimator:
         return self.psi.precision(self.frame.pose_basis)
 
     @property
+    def dense_order(self) -> int:
+        """The order of the dense matrix that each estimate factorises, or 0 if there is none."""
+        return 0 if self.is_sparse or isinstance(self.psi, NeighbourPsi) else self.template.mean.size
+
+    @property
     def is_sparse(self) -> bool:
         """Whether all its estimates share one banded factor, so that a fold costs next to nothing."""
         return isinstance(self.psi, MarkovPsi) and self.psi.is_sparse and not self._localisations

@@ -45,7 +45,7 @@ def find_neighbourhoods(template: Template, count: int) -> Neighbourhoods:
     ordered, start, neighbourhoods = points[order], 0, []
     for level in levels:
         end = start + sum(map(len, level))
-        ranks = list(range(1, min(count, end) + 1))
+        ranks = list(range(1, min(2 * count, end) + 1))  # About half of them will not be earlier.
         nearest = np.asarray(KDTree(ordered[:end]).query(ordered[start:end], ranks)[1])
         for members, near in zip(level, np.split(nearest, np.cumsum([len(m) for m in level])), strict=False):
             neighbourhoods.append(np.concatenate([order[_earlier(near, start, count)], members]))

@@ -37,8 +37,8 @@ JITTER = 1e-9
 DENSE_UP_TO = 500
 # Up to this many coordinates, any other prior is faster as a matrix than approximated. Found by timing.
 EXACT_UP_TO = 900
-# Found by trial: fewer lose accuracy on gaps, and more cost time and gain nothing.
-NEIGHBOURS = 20
+# The coordinates of a cell's neighbours. Found by trial: fewer lose accuracy, and more only cost time.
+NEIGHBOURING_COORDINATES = 60
 
 
 class Psi(Protocol):
@@ -206,7 +206,8 @@ def choose_neighbours(parts: Sequence[Part], template: Template) -> int:
     exact = len(parts) == 1 and isinstance(parts[0], BlockAR1)
     # A user's matrix has been paid for, and need not tie a landmark to those near it.
     exact |= any(isinstance(part, CustomPsi) for part in kernels)
-    return 0 if exact or template.mean.size <= EXACT_UP_TO else NEIGHBOURS
+    k, d = template.mean.shape
+    return 0 if exact or k * d <= EXACT_UP_TO else NEIGHBOURING_COORDINATES // d
 
 
 def build_psi(parts: Sequence[Part], template: Template, neighbours: int | None = None) -> Psi:

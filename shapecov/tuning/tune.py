@@ -35,6 +35,9 @@ from shapecov.tuning.validation import completion_errors, validation_folds
 DENSE_AT_MOST = 4500
 # The p x p matrices that a dense model holds at its peak: psi, the folds' precisions and scratch space.
 _DENSE_MATRICES = 16
+# Joining curves is cubic in their crossings, and takes seconds at this many. Such a net is a surface, which
+# the spatial kernels describe.
+_JUNCTIONS_AT_MOST = 1000
 
 
 def choose_prior(prior: Prior | None, sample: Sample, template: Template, settings: Settings) -> Selection:
@@ -85,7 +88,7 @@ def _allows_localisation(settings: Settings) -> bool:
 def automatic_prior(template: Template, localised: bool) -> Prior:
     """Every part that suits the template. The blend gives the useless ones next to no weight."""
     parts: list[Part] = [Nugget(), SpatialKernel(), Localisation(), Localisation(pooled=True)]
-    if template.curves:
+    if template.curves and template.network.junctions <= _JUNCTIONS_AT_MOST:
         parts += [CurveKernel(), CurveKernel(8.0, smoothness=0.5), Localisation(on_curves=True)]
         parts += [CurveKernel(length, smoothness=np.inf) for length in (1.2, 2.5, 5.0)]
         parts += [CurveKernel(direction="along"), CurveKernel(direction="across")]

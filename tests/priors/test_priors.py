@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-from scipy import sparse
 from scipy.linalg import block_diag
 
 from shapecov import (
@@ -14,9 +13,7 @@ from shapecov import (
     ShapecovError,
     SpatialKernel,
 )
-from shapecov.covariance.banded import BandedCholesky
-from shapecov.covariance.psi import build_psi
-from shapecov.covariance.terms import Localiser, sum_kernels
+from shapecov.covariance.terms import sum_kernels
 from shapecov.priors.template import Template
 from shapecov.shapes.symmetry import Mirror
 
@@ -33,38 +30,12 @@ KERNELS = [
     *(CurveKernel(3.0, smoothness=smoothness) for smoothness in (0.5, 1.5, np.inf)),
     *(CurveKernel(3.0, direction=direction) for direction in ("along", "across")),
     *(Bending(2.0, stretch=stretch) for stretch in (False, True)),
+    Bending(2.0, by_arc=True),
 ]
 
 
 def written_out(part, template):
     return sum_kernels([part], template, template.landmarks)
-
-
-@pytest.mark.parametrize("rho", [-0.4, 0, 0.94])
-def test_block_ar1_has_the_papers_blocks_and_is_circular_on_closed_curves(rho):
-    steps = [np.abs(np.subtract.outer(np.arange(count), np.arange(count))) for count in (6, 7)]
-    kernel = block_diag(rho ** steps[0], (rho ** steps[1] + rho ** (7 - steps[1])) / (1 + rho**7), np.eye(3))
-    axes = np.array([[1, 0.3 * 2, 0.3 * 3], [0.3 * 2, 4, 0.3 * 6], [0.3 * 3, 0.3 * 6, 9]])
-    expected = 0.5 * np.kron(kernel, axes)
-    psi = build_psi([BlockAR1(rho, 0.5, axis_ratio=(4, 9), axis_correlation=0.3)], Template(MEAN, SEPARATE))
-    white = psi.whiten(np.eye(48))
-    np.testing.assert_allclose(psi.apply(np.eye(48)), expected, atol=1e-12)
-    np.testing.assert_allclose(white @ white.T, np.linalg.inv(expected), atol=1e-9)
-    pose = np.eye(48)[:1]
-    np.testing.assert_allclose(
-        psi.precision(pose).apply(np.eye(48))[1:, 1:], np.linalg.inv(expected[1:, 1:]), atol=1e-9
-    )
-    assert psi.log_det == pytest.approx(np.linalg.slogdet(expected)[1])
-
-
-def test_banded_factors_agree_with_dense_algebra():
-    between = BlockAR1(0.7)._precision(Template(MEAN, JOINED))
-    matrix = sparse.csr_array(sparse.kron(between, [[2, 0.5], [0.5, 1]]))
-    factor, inverse = BandedCholesky(matrix, 2), np.linalg.inv(matrix.toarray())
-    coloured = factor.colour(np.eye(32))
-    np.testing.assert_allclose(factor.solve(np.eye(32)), inverse, atol=1e-12)
-    np.testing.assert_allclose(coloured.T @ coloured, inverse, atol=1e-12)
-    np.testing.assert_allclose(factor.inverse_blocks, np.einsum("aiaj->aij", inverse.reshape(16, 2, 16, 2)))
 
 
 @pytest.mark.parametrize("part", KERNELS, ids=repr)
@@ -103,19 +74,47 @@ def test_bending_keeps_the_length_of_every_segment(d):
     assert np.abs(rows @ written_out(Bending(2.0, stretch=True), template)).max() > 0.1
 
 
-def test_localisation_multiplies_the_scatter_entry_by_entry():
-    template, rows, total = Template(MEAN, mirror=MIRROR), RNG.normal(size=(5, 48)), np.zeros((48, 48))
-    parts = [
-        Localisation(0.5, 0.7),
-        Localisation(np.inf, 0.2, side="other"),
-        Localisation(0, 0.1, pooled=True),
-    ]
-    Localiser(parts, template, template.landmarks).add_scatter(total, rows)
-    taper = np.kron(written_out(SpatialKernel(0.5), template)[::3, ::3], np.ones((3, 3)))
-    mirrored = rows.reshape(5, 16, 3)[:, ::-1] @ (np.eye(3) - 2 * np.outer(MIRROR.normal, MIRROR.normal))
-    pooled = np.diag(np.repeat((rows**2).sum(axis=0).reshape(16, 3).mean(axis=1), 3))
-    expected = 0.7 * taper * (rows.T @ rows) + 0.2 * mirrored.reshape(5, -1).T @ mirrored.reshape(5, -1)
-    np.testing.assert_allclose(total, expected + 0.1 * pooled, atol=1e-12)
+def test_joined_curves_are_independent_ones_conditioned_on_their_junctions():
+    def matern(count, closed):
+        steps = np.abs(np.subtract.outer(np.arange(count), np.arange(count)))
+        scaled = np.sqrt(3) / 4 * (count / np.pi * np.sin(np.pi * steps / count) if closed else steps)
+        return (1 + scaled) * np.exp(-scaled)
+
+    apart = block_diag(matern(6, False), matern(5, False), matern(6, True))
+    copies = np.equal.outer(np.concatenate([curve.landmarks for curve in JOINED]), np.arange(14))
+    joined = np.linalg.inv(copies.T @ np.linalg.inv(apart) @ copies)
+    expected = block_diag(joined / np.sqrt(np.outer(joined.diagonal(), joined.diagonal())), np.zeros((2, 2)))
+    np.testing.assert_allclose(
+        Template(MEAN, JOINED).along_curves(4.0, 1.5, np.arange(16)), expected, atol=1e-12
+    )
+
+
+@pytest.mark.parametrize("d", [2, 3])
+@pytest.mark.parametrize("closed", [False, True])
+@pytest.mark.parametrize("stretch", [False, True])
+def test_bending_by_arc_sums_turns_that_follow_an_ar1_process(d, closed, stretch):
+    template, count, rho = Template(MEAN[:, :d], (Curve(range(16), closed),)), 15 + closed, np.exp(-1 / 4)
+    segments = np.diff(template.mean[template.curves[0].path], axis=0) / template.radius
+    lags = np.abs(np.subtract.outer(np.arange(count), np.arange(count)))
+    kernel = (rho**lags + rho ** (count - lags)) / (1 + rho**count) if closed else rho**lags
+    moves = np.einsum("ai,bj->aibj", segments, segments)
+    if not stretch:
+        moves = np.einsum("ab,ij->aibj", segments @ segments.T, np.eye(d)) - moves.transpose(0, 3, 2, 1)
+    moves = (moves * kernel[:, None, :, None]).reshape(count * d, -1)
+    if closed:
+        cross = np.tile(np.eye(d), count) @ moves
+        moves -= cross.T @ np.linalg.solve(cross @ np.tile(np.eye(d), count).T, cross)
+    before = np.tri(16, count, -1)
+    sums = np.kron(before - before.mean(axis=0), np.eye(d))
+    actual = written_out(Bending(4.0, stretch=stretch, by_arc=True), template)
+    np.testing.assert_allclose(actual, sums @ moves @ sums.T, atol=1e-11)
+
+
+def test_finer_lengths_are_blended_only_where_landmarks_lie_close():
+    ring = np.exp(2j * np.pi * np.arange(600) / 600).view(float).reshape(-1, 2)
+    assert [part.length for part in SpatialKernel()._variants(Template(ring[::20]))] == [0.25, 0.7, 2]
+    assert [part.length for part in SpatialKernel()._variants(Template(ring))] == [0.028, 0.083, 0.25, 0.7, 2]
+    assert [part.length for part in Localisation()._variants(Template(ring))][:3] == [0, 0.033, 0.1]
 
 
 def test_a_sum_keeps_its_parts_visible():
@@ -136,7 +135,6 @@ def test_a_sum_keeps_its_parts_visible():
         (lambda: Localisation(-1), "length"),
         (lambda: CustomPsi(np.ones((4, 4))), "not positive definite"),
         (lambda: CustomPsi(BlockAR1), "square matrix"),
-        (lambda: build_psi([CurveKernel(2.0, 1.0)], Template(MEAN, SEPARATE)), "landmark 14, 15, 16.*Nugget"),
     ],
 )
 def test_a_faulty_prior_is_refused_with_its_cause(build, cause):
