@@ -9,6 +9,7 @@ __version__ = "0.1.0"
 _HOMES = {
     "_errors": ["ShapecovError", "ShapecovWarning"],
     "io": ["read", "read_traces", "write"],
+    "io.outlines": ["read_outlines"],
     "io.surfaces": ["read_surfaces"],
     "shapes.meshes": ["Surface", "get_faces"],
     "priors": [
@@ -41,6 +42,7 @@ if TYPE_CHECKING:
     from shapecov.io import read as read
     from shapecov.io import read_traces as read_traces
     from shapecov.io import write as write
+    from shapecov.io.outlines import read_outlines as read_outlines
     from shapecov.io.surfaces import read_surfaces as read_surfaces
     from shapecov.model import Model as Model
     from shapecov.model import fit as fit

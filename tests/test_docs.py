@@ -4,6 +4,7 @@ import re
 import runpy
 import shlex
 import shutil
+import subprocess
 import sys
 from pathlib import Path
 
@@ -44,9 +45,13 @@ def run_command(words):
 def test_every_snippet_runs(page):
     namespace = {}
     for language, code in re.findall(r"^```(\w*)\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S):
-        assert language in ("python", "sh"), "A snippet in any other language would go untested."
+        assert language in ("python", "sh", "r"), "A snippet in any other language would go untested."
         if language == "python":
             exec(compile(code, page.name, "exec"), namespace)
+        elif language == "r":
+            if shutil.which("Rscript"):
+                Path("snippet.R").write_text(code, encoding="utf-8")
+                subprocess.run(["Rscript", "snippet.R"], check=True)
         else:
             for command in re.split(r"\n|&&", code.replace("\\\n", " ")):
                 if command.strip().startswith("shapecov "):

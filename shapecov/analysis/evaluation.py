@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from shapecov._errors import ShapecovError, collect_doubts, warn
+from shapecov._errors import ShapecovError, collect_doubts, culprits, warn
 from shapecov._progress import progress
 from shapecov._threads import threads_for
 from shapecov._typing import Floats, Ints, Seed
@@ -19,15 +19,22 @@ from shapecov.analysis.measures import (
     measure_completion,
     measure_modes,
 )
-from shapecov.model.fitting import face_one_way, fit
+from shapecov.model.fitting import describe_mirrored, fit
+from shapecov.model.learning import find_groups
 from shapecov.model.model import Model
 from shapecov.shapes.frame import check_poses
-from shapecov.shapes.layout import as_shapes, coordinates_of, get_groups, get_ids
+from shapecov.shapes.layout import as_shapes, coordinates_of, get_groups, get_ids, make_room
 from shapecov.shapes.pose import rms_radius
+from shapecov.shapes.symmetry import find_mirrored, flip
 from shapecov.stats.checks import generator, real_number, whole_number
+from shapecov.training.copies import describe_copies
 from shapecov.training.dealing import deal
 
 _LEAST_TRAINING = 3
+_PLACED_WHOLE = (
+    "The landmarks were placed with each whole outline in view, so a really broken outline will be completed "
+    "less well than these figures say."
+)
 _MODES_PRINTED = (1, 2, 3, 5, 10, 20, 50, 100)
 # Beyond this ratio of sizes, a mean in the data's units speaks of the largest specimens alone.
 _COMPARABLE_SIZES = 10
@@ -112,7 +119,8 @@ def evaluate(
     folds : int
         Every specimen is held out once. With fewer groups than folds, each group is a fold.
     groups : str or array_like of shape (n,), optional
-        The subject of each specimen, or a coordinate that holds it. Folds keep a subject together.
+        The subject of each specimen, or a coordinate that holds it. Folds keep a subject together,
+        and so they do specimens that look like copies.
     seed : int or numpy.random.Generator
         For the folds, the hidden landmarks and `fit`.
     hide : float
@@ -131,13 +139,16 @@ def evaluate(
     shapes, rng = as_shapes(shapes).compute(), generator(seed)
     (n, k, d), ids, subjects = shapes.shape, get_ids(shapes), get_groups(shapes, groups)
     repeats, modes = whole_number(repeats, "repeats"), whole_number(modes, "modes")
-    fold_of, hidden = _deal(subjects, whole_number(folds, "folds", 2), rng), _count_hidden(hide, k, d)
+    folds, hidden = whole_number(folds, "folds", 2), _count_hidden(hide, k, d)
     check_poses(shapes.values, ids)
     # The baselines know nothing of mirrored specimens, so every method gets them turned the same way.
-    values, facing = face_one_way(shapes.values, ids, reflect := fit_options.get("reflect", False))
-    if facing and not reflect:
-        warn(facing[0])
+    mirrored, reflect = find_mirrored(shapes.values), bool(fit_options.get("reflect"))
+    values = np.where(mirrored[:, None, None] & reflect, flip(shapes.values), shapes.values)
     shapes = shapes.copy(data=values)
+    given, subjects = subjects, find_groups(values, subjects, fit_options.get("pairs"))
+    fold_of = _deal(subjects, folds, rng)
+    facing = [f"Reflected the mirrored {culprits(ids, mirrored)}."] * bool(reflect and mirrored.any())
+    voiced = [*describe_mirrored(ids, mirrored & (not reflect)), *describe_copies(ids, given, subjects)]
 
     errors, coverage = np.empty((n, len(METHODS), len(PATTERNS))), np.empty((n, len(PATTERNS)))
     measures: list[Floats] = []
@@ -150,7 +161,7 @@ def evaluate(
             measures.append(
                 measure_modes(model, values[held], min(modes, model._sample.frame.dimension), rng)
             )
-            doubts += model.selection.warnings[:1]
+            doubts += [each for each in model.selection.warnings if "mirrored with" not in each][:1]
 
     sizes = np.bincount(fold_of)
     notes = [
@@ -158,16 +169,17 @@ def evaluate(
         f"Hid {hidden} of {k} landmarks at a time, as one gap or scattered.",
         *facing,
         *_remarks(values, coverage),
+        *[_PLACED_WHOLE] * any(name in shapes.attrs for name in ("outline_template", "sliding")),
     ]
-    voiced = [
-        f"The selection was in doubt in {len(doubts)} of {len(sizes)} folds. In one: {d}" for d in doubts
+    voiced += [
+        f"Fitting raised a doubt in {len(doubts)} of {len(sizes)} folds. In one: {d}" for d in doubts[:1]
     ]
-    for doubt in voiced[:1]:
+    for doubt in voiced:
         warn(doubt)
     completion = _label_completion(shapes, errors, coverage, subjects).assign_coords(
         fold=("specimen", fold_of)
     )
-    return Evaluation(completion, _label_modes(measures, sizes), tuple(notes), tuple(voiced[:1]))
+    return Evaluation(completion, _label_modes(measures, sizes), tuple(notes), tuple(voiced))
 
 
 def _deal(subjects: Ints, folds: int, rng: np.random.Generator) -> Ints:
@@ -215,8 +227,10 @@ def _label_completion(shapes: xr.DataArray, errors: Floats, coverage: Floats, su
     dims = ("specimen", "approach", "pattern")
     relative = 100 * errors / rms_radius(shapes.values)[:, None, None]
     table = xr.Dataset(coords={"approach": list(METHODS), "pattern": list(PATTERNS)})
-    table = table.assign_coords(coordinates_of(shapes, "specimen"))
-    for name, values in {"error": errors, "relative_error": relative, "coverage": coverage}.items():
+    results = {"error": errors, "relative_error": relative, "coverage": coverage}
+    taken = [form.format(name) for name in results for form in ("{}", "{}_se", "specimen_{}")]
+    table = table.assign_coords(make_room(coordinates_of(shapes, "specimen"), "fold", *dims[1:], *taken))
+    for name, values in results.items():
         own = dims if values.ndim == 3 else dims[::2]
         table[name] = own[1:], np.nanmean(values, axis=0)
         table[f"{name}_se"] = own[1:], _standard_error(values, subjects)

@@ -10,9 +10,9 @@ from shapecov.analysis.baselines import fill_by_mean, fill_by_spline, sample_pca
 from shapecov.completion.calibration import region_bound
 from shapecov.model.model import Model
 from shapecov.shapes.geometry import fixes_pose, nearest
-from shapecov.shapes.layout import flatten, from_array
+from shapecov.shapes.layout import by_pattern, flatten, from_array
 from shapecov.shapes.pose import whole_landmarks
-from shapecov.training.sample import Sample, by_pattern
+from shapecov.training.sample import Sample
 
 METHODS = ("shapecov", "thin-plate spline", "mean shape")
 PATTERNS = ("gap", "scatter")

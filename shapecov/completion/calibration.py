@@ -10,12 +10,15 @@ from shapecov._typing import Bools, Floats
 from shapecov.covariance.estimate import Estimator
 from shapecov.covariance.precision import mahalanobis
 from shapecov.shapes.geometry import fixes_pose
-from shapecov.shapes.layout import coordinate_index, unflatten
+from shapecov.shapes.layout import by_pattern, coordinate_index, unflatten
+from shapecov.training.copies import find_among
 from shapecov.training.folds import Fold, make_folds
-from shapecov.training.sample import Sample, by_pattern
+from shapecov.training.outliers import Limits, held_out_misfits
+from shapecov.training.sample import Sample
 
 LEVEL = 0.95
 _PATTERNS_REMEMBERED = 4096
+_REPLAYED_AT_MOST = 300  # shapes
 # The h hidden landmarks of one shape are correlated, and count as about h to this power. Found by trial.
 _INDEPENDENCE = 0.8
 
@@ -30,7 +33,7 @@ class Scale:
     def of(self, misfits: Floats) -> Floats:
         """The multiplier for shapes that misfit so many times as much as usual.
 
-        It widens and never narrows, as a shape that the model was trained on fits deceptively well.
+        It widens and never narrows, as a shape that fits well where it is seen may still surprise.
         """
         return self.factor * np.maximum(misfits, 1)
 
@@ -41,12 +44,32 @@ class Calibration:
 
     sample: Sample
     estimator: Estimator
+    hold_out_all: bool = True
     _known: dict[bytes, Scale] = field(default_factory=dict, repr=False, compare=False)
 
     @cached_property
     def folds(self) -> list[Fold]:
         """The folds that calibrate regions and measure the spread of modes."""
-        return make_folds(self.sample, self.estimator, everyone=False)
+        return make_folds(self.sample, self.estimator, everyone=self.hold_out_all)
+
+    @cached_property
+    def misfits(self) -> Floats:
+        """The `measure_misfits` (n, 2) of each training shape, under a fold that held it out."""
+        folds = self.folds if self.hold_out_all else make_folds(self.sample, self.estimator, everyone=True)
+        return held_out_misfits(folds, self.sample.frame.dimension)
+
+    @cached_property
+    def limits(self) -> Limits:
+        """How badly a sound shape may fit."""
+        return Limits.of(self.misfits)
+
+    def own_misfits(self, values: Floats) -> Floats:
+        """The held-out misfits (m, 2) of those among shapes (m, k, d) that it trained on, and else 0.
+
+        They are multiples of the usual. The model itself would say that they fit far better than they do.
+        """
+        places = find_among(values, self.sample.observed)
+        return np.where(places[:, None] < 0, 0, self.misfits[places] / self.limits.usual)
 
     def scale(self, hidden: Bools) -> Scale:
         """The scale for a pattern (k,) of hidden landmarks."""
@@ -59,7 +82,7 @@ class Calibration:
     def _measure(self, hidden: Bools) -> Scale:
         misfits, distances = self._replay(hidden)
         if not len(misfits):  # No training shape can spare these landmarks.
-            return self.scale(np.zeros_like(hidden))
+            return self.scale(np.zeros_like(hidden)) if hidden.any() else Scale(1, 1)
         usual = max(float(np.median(misfits)), np.finfo(float).eps)
         relative = (distances / Scale(1, usual).of(misfits / usual)[:, None]).ravel()
         relative = relative[~np.isnan(relative)]
@@ -78,7 +101,11 @@ class Calibration:
         sample, d = self.sample, self.sample.mean.shape[1]
         misfits, distances = [np.empty(0)], [np.empty((0, len(hidden)))]
         for fold in self.folds:
-            for missing, members in by_pattern(fold.unscored):
+            some = np.arange(len(fold.members))[
+                :: -(-len(sample.aligned) // _REPLAYED_AT_MOST) if self.hold_out_all else 1
+            ]
+            for missing, alike in by_pattern(fold.unscored[some]):
+                members = some[alike]
                 lost = np.flatnonzero(hidden | missing)
                 if missing.any() and not fixes_pose(np.delete(sample.mean, lost, axis=0)):
                     continue

@@ -10,9 +10,10 @@ from shapecov._typing import Bools, Floats, Ints
 from shapecov.completion.calibration import Scale, mean_square
 from shapecov.covariance.precision import Conditional, Precision
 from shapecov.shapes.frame import Frame
-from shapecov.shapes.layout import flatten
+from shapecov.shapes.layout import by_pattern, flatten
 from shapecov.shapes.pose import Pose, whole_landmarks
-from shapecov.training.sample import by_pattern
+from shapecov.shapes.symmetry import flip
+from shapecov.training.outliers import landmark_roots, worst_landmark
 
 # The precision is blind to small changes of pose only, so the filled shape is aligned and filled again.
 # A fixed count keeps each answer independent of the other shapes in the batch.
@@ -32,6 +33,7 @@ class Completed:
     position: Floats  # (n, k, d)
     covariance: Floats  # (n, k, d, d)
     misfit: Floats  # (n,), how badly the observed part fits the model; about 1 for an ordinary shape
+    worst: Floats  # (n,), the largest squared Mahalanobis distance of one landmark given the others
     draws: Floats  # (n, count, k, d)
 
 
@@ -44,6 +46,7 @@ class _Posterior:
     landmarks: Ints
     conditional: Conditional | None
     misfit: Floats  # (m,), the `mean_square` of what was observed
+    worst: Floats  # (m,), as in `Completed`
 
 
 @dataclass(frozen=True)
@@ -56,13 +59,7 @@ class Completer:
 
     def fill(self, values: Floats) -> Floats:
         """Shapes (n, k, d) with every NaN predicted."""
-        position = values.copy()
-        for hidden, members in by_pattern(~whole_landmarks(values)):
-            if hidden.any():
-                position[members] = self._condition(values[members], hidden).position
-        for shape in np.flatnonzero(_partly_known(values)):
-            position[shape] = self._weigh(values[shape], np.zeros(len(self.mean))).position[0]
-        return np.where(np.isnan(values), position, values)
+        return self.measure(values)[0] if np.isnan(values).any() else values.copy()
 
     def complete(
         self,
@@ -71,33 +68,79 @@ class Completer:
         noise: Floats | None = None,
         draws: int = 0,
         seeds: Ints | None = None,
+        least_misfit: Floats | None = None,
     ) -> Completed:
         """Complete shapes (n, k, d), whose observed landmarks have the standard deviations `noise` (n, k).
 
         Each shape has its own seed for its draws, so that they do not depend on the rest of the batch.
+        `least_misfit` (n,) is what is known of a shape's misfit from a model that did not train on it.
         """
         n, k, d = values.shape
         noise = np.zeros((n, k)) if noise is None else noise
         seeds = np.arange(n) if seeds is None else seeds
         done = Completed(
-            np.empty_like(values), np.zeros((n, k, d, d)), np.zeros(n), np.zeros((n, draws, k, d))
+            np.empty_like(values),
+            np.zeros((n, k, d, d)),
+            np.zeros(n),
+            np.zeros(n),
+            np.zeros((n, draws, k, d)),
         )
+        least = np.zeros(n) if least_misfit is None else least_misfit
         special = _partly_known(values) | noise.any(axis=1)
         for hidden, members in by_pattern(~whole_landmarks(values)):
             scale, posterior = calibrate(hidden), self._condition(values[members], hidden)
-            done.misfit[members] = posterior.misfit / scale.usual_misfit
+            done.misfit[members] = np.maximum(posterior.misfit / scale.usual_misfit, least[members])
+            done.worst[members] = posterior.worst * ~noise[members].any(axis=1)
             _record(done, members, posterior, scale.of(done.misfit[members]), seeds)
-            unstated = self._unstated_noise(posterior, scale) * ~noise[members].any(axis=1)
+            unstated = self._unstated_noise(posterior, scale)
             for place in np.flatnonzero(special[members] | (unstated > 0)):
                 shape = members[place]
-                weighed = self._weigh(values[shape], (noise[shape] ** 2 + unstated[place]) / scale.factor)
-                misfit = weighed.misfit / scale.usual_misfit
-                _record(done, members[[place]], weighed, scale.of(misfit), seeds, unstated[place])
-                _restore(done, shape, values[shape], ~np.isnan(values[shape]) & (noise[shape, :, None] == 0))
-                if not unstated[place]:
-                    done.misfit[shape] = misfit[0]
+                self._complete_weighed(
+                    done, shape, values[shape], noise[shape], unstated[place], scale, seeds, least[shape]
+                )
         done.draws[...] += done.position[:, None]
         return done
+
+    def measure(self, values: Floats) -> tuple[Floats, Floats]:
+        """Shapes (n, k, d) filled, and the `measure_misfits` (n, 2) of their whole landmarks."""
+        position, misfits = values.copy(), np.zeros((len(values), 2))
+        for hidden, members in by_pattern(~whole_landmarks(values)):
+            posterior = self._condition(values[members], hidden)
+            position[members], misfits[members] = posterior.position, np.c_[posterior.misfit, posterior.worst]
+        for shape in np.flatnonzero(_partly_known(values)):
+            position[shape] = self._weigh(values[shape], np.zeros(len(self.mean))).position[0]
+        return np.where(np.isnan(values), position, values), misfits
+
+    def fits_better_reflected(self, values: Floats) -> Bools:
+        """Which shapes (n, k, d) misfit less as their mirror images. A tie leaves a shape as it is."""
+        plain, reflected = (self.measure(each)[1][:, 0] for each in (values, flip(values)))
+        return np.asarray(reflected < (1 - 1e-6) * plain - 1e-12)
+
+    def _complete_weighed(
+        self,
+        done: Completed,
+        shape: int,
+        observed: Floats,
+        noise: Floats,
+        unstated: float,
+        scale: Scale,
+        seeds: Ints,
+        least: float,
+    ) -> None:
+        """Complete anew one shape (k, d) that has lone coordinates, stated noise (k,) or unstated noise."""
+        if noise.any() or not unstated:
+            weighed = self._weigh(observed, noise**2 / scale.factor)
+            # Stated noise excuses what misfit the training shapes' own does not.
+            done.misfit[shape] = max(weighed.misfit[0] / scale.usual_misfit, least * (not noise.any()))
+            unstated *= weighed.misfit[0] > _MISFIT_WITHOUT_NOISE * scale.usual_misfit
+        if unstated:
+            weighed = self._weigh(observed, np.maximum(noise**2, unstated) / scale.factor)
+        misfit = weighed.misfit / scale.usual_misfit if unstated else done.misfit[[shape]]
+        _record(done, np.array([shape]), weighed, scale.of(misfit), seeds, unstated)
+        # The guard against unstated noise protects the estimates. It must not move what the user vouches for.
+        vouched = ~np.isnan(observed) & (noise[:, None] ** 2 <= unstated)
+        _restore(done, shape, observed, vouched)
+        np.einsum("kii->ki", done.covariance[shape])[...] += vouched * noise[:, None] ** 2
 
     @cached_property
     def _traces(self) -> Floats:
@@ -123,8 +166,10 @@ class Completer:
         landmarks = np.flatnonzero(hidden)
         if not landmarks.size:
             pose = self.frame.pose(values)
-            squares = self._squares(pose.apply(values) - self.mean)
-            return _Posterior(values, pose, landmarks, None, mean_square(squares, self.frame.dimension))
+            squares, worst = self._squares(pose.apply(values) - self.mean)
+            return _Posterior(
+                values, pose, landmarks, None, mean_square(squares, self.frame.dimension), worst
+            )
         conditional = self.precision.hide(landmarks)
         pose = Frame(self.frame.reference[~hidden], self.frame.scale).pose(values.compress(~hidden, axis=1))
         for remaining in reversed(range(_ROUNDS)):
@@ -135,8 +180,9 @@ class Completer:
             if remaining:
                 pose = self.frame.pose(values)
         residuals[:, landmarks] = predicted
-        misfit = mean_square(self._squares(residuals), self.frame.dimension - predicted[0].size)
-        return _Posterior(values, pose, landmarks, conditional, misfit)
+        squares, worst = self._squares(residuals)
+        misfit = mean_square(squares, self.frame.dimension - predicted[0].size)
+        return _Posterior(values, pose, landmarks, conditional, misfit, worst)
 
     def _weigh(self, observed: Floats, variance: Floats) -> _Posterior:
         """Predict one shape (k, d) that has lone coordinates, or noise of some `variance` (k,)."""
@@ -155,13 +201,18 @@ class Completer:
             position[:, landmarks] -= self.frame.unflatten(misses) @ pose.inverse().linear
             if remaining:
                 pose = self.frame.pose(position)
-        squares = self._squares(residuals) - (misses * gradients).sum()
+        squares = self._squares(residuals)[0] - (misses * gradients).sum()
         misfit = mean_square(squares, self.frame.dimension - int(absent.sum()))
-        return _Posterior(position, pose, landmarks, conditional, misfit)
+        return _Posterior(position, pose, landmarks, conditional, misfit, np.zeros(1))
 
-    def _squares(self, residuals: Floats) -> Floats:
-        rows = flatten(residuals)
-        return np.asarray(np.einsum("np,np->n", self.precision.apply(rows), rows))
+    def _squares(self, residuals: Floats) -> tuple[Floats, Floats]:
+        """The squared Mahalanobis distances (m,) of residuals (m, k, d), and of their worst landmarks."""
+        gradients = self.precision.apply(rows := flatten(residuals))
+        return np.einsum("np,np->n", gradients, rows), worst_landmark(gradients, self._alone)
+
+    @cached_property
+    def _alone(self) -> Floats:
+        return landmark_roots(self.precision)
 
 
 def _record(

@@ -4,34 +4,23 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Literal
 
-import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from shapecov._errors import ShapecovError, culprits, warn
+from shapecov._errors import ShapecovError, culprits, listing, warn
 from shapecov._threads import threads_for
-from shapecov._typing import Floats, Ints, Seed
-from shapecov._words import plural
-from shapecov.model.imputation import impute
+from shapecov._typing import Bools, Ints, Seed
+from shapecov._words import runs
+from shapecov.model.learning import Recipe, learn
 from shapecov.model.model import Model
 from shapecov.priors import BlockAR1, CustomPsi, Prior
 from shapecov.priors.template import Template
-from shapecov.shapes.frame import check_poses, find_ends, learn_frame
+from shapecov.shapes.alignment import renew_poses
+from shapecov.shapes.frame import check_poses, find_ends
 from shapecov.shapes.layout import as_shapes, get_curves, get_groups, get_ids
-from shapecov.shapes.pose import rms_radius, whole_landmarks
-from shapecov.shapes.symmetry import (
-    SYMMETRIC_WITHIN,
-    Mirror,
-    find_mirror,
-    find_mirrored,
-    flip,
-    partners_from_pairs,
-)
-from shapecov.training.sample import Sample
+from shapecov.shapes.symmetry import SYMMETRIC_WITHIN, Pairs, find_mirrored
 from shapecov.tuning.leave_one_out import Settings
-from shapecov.tuning.tune import choose_prior, fits_densely
-
-Pairs = Literal["auto", "find"] | Sequence[tuple[int, int]] | Ints | None
+from shapecov.tuning.selection import Selection
 
 
 def fit(
@@ -50,6 +39,8 @@ def fit(
     draws: int = 400,
     grid: Mapping[str, ArrayLike] | None = None,
     seed: Seed = 0,
+    score: bool = False,
+    keep_outliers: bool = False,
 ) -> Model:
     """Align shapes, choose a prior and estimate their covariance.
 
@@ -68,10 +59,12 @@ def fit(
     reflect : bool
         Whether to reflect mirrored specimens, here and in completion. Otherwise they are only named.
     pairs : "auto", "find", sequence of (left, right) or None
-        Bilateral symmetry, with landmarks counted from 0 and the midline left out. "find" mirrors the
-        mean to find the pairs. "auto" does so for the automatic prior alone, if the mean is symmetric.
+        Bilateral symmetry, with landmarks counted from 0. Leave out the midline, and landmarks on one
+        side only. "find" mirrors the mean to find the pairs.
+        "auto" does so for the automatic prior alone, if the mean is symmetric.
     groups : str or array_like of shape (n,), optional
-        The subject of each specimen, or a coordinate that holds it. Folds keep a subject together.
+        The subject of each specimen, or a coordinate that holds it. Folds keep a subject together,
+        and so they do specimens that look like copies.
     q : int or sequence of int, optional
         The prior's power, or those to choose from. The default is 2 for block AR(1) or a matrix, else 1.
     m : float or "auto", optional
@@ -86,6 +79,11 @@ def fit(
         Score every combination, and keep the whole surface in ``model.selection.surface``.
     seed : int or numpy.random.Generator
         For importance sampling. Nothing else is random.
+    score : bool
+        Whether to compute the predictive score of a fully stated prior, into ``model.selection``.
+    keep_outliers : bool
+        Whether to learn from specimens that fit far worse than the rest. They are named in a warning
+        either way.
 
     Returns
     -------
@@ -98,38 +96,23 @@ def fit(
     ends = find_ends(align, curves, k, d, scale)
     _check_size(n, k, subjects)
     check_poses(values, ids)
-    if isinstance(pairs, str) and pairs == "auto" and (wanted or not fits_densely(k * d)):
+    if isinstance(pairs, str) and pairs == "auto" and wanted:
         pairs = None
     if q is None:
         q = 2 if isinstance(wanted, BlockAR1 | CustomPsi) else 1
+    settings = Settings(q, m, shrinkage, method, draws, grid, seed, ids, score)
+    recipe = Recipe(wanted, settings, curves, pairs, bool(scale), ends, bool(reflect), keep_outliers)
 
-    with threads_for(k * d):
-        values, notes = face_one_way(values, ids, reflect)
-        doubts = [] if reflect else notes.copy()
-        missing = ~whole_landmarks(values)
-        if missing.any():
-            _check_variation(learn_frame(values, scale=scale, ends=None).rough_pose(values).apply(values))
-            values = impute(
-                values, subjects, scale, lambda mean: Template(mean, curves, _mirror(pairs, mean))
-            )
-            count = int(missing.any(axis=1).sum())
-            notes += [f"Completed {plural(count, 'incomplete training shape')} from the others."]
-        if ends:
-            check_poses(values, ids, ends)
-        frame = learn_frame(values, scale=scale, ends=ends)
-        sample = Sample(frame, frame.align(values), missing, subjects)
-        _check_variation(sample.aligned)
-        template = Template(sample.mean, curves, _mirror(pairs, sample.mean), ends or ())
-        if template.mirror:
-            notes += [f"Learnt from mirror images too, with {len(template.mirror.pairs)} left-right pairs."]
-            doubts += _mirror_doubts(template.mirror, sample.mean)
-        selection = choose_prior(
-            wanted, sample, template, Settings(q, m, shrinkage, method, draws, grid, seed, ids)
-        )
-    for doubt in (*doubts, *frame.doubts, *selection.warnings):
+    with threads_for(k * d if isinstance(wanted, CustomPsi) else 0):
+        mirrored = find_mirrored(values)
+        fitted = learn(values, subjects, mirrored & bool(reflect), recipe)
+    chosen, template = fitted.selection, fitted.template
+    doubts = [] if reflect else list(describe_mirrored(ids, mirrored))
+    doubts += [*_doubt_pairs(template), *chosen.warnings, *_doubt_settings(settings, chosen)]
+    selection = replace(chosen, notes=(*_describe_pairs(template), *chosen.notes), warnings=tuple(doubts))
+    for doubt in doubts:
         warn(doubt)
-    selection = replace(selection, notes=(*notes, *selection.notes))
-    return Model(shapes, sample, template, selection, reflect)
+    return Model(renew_poses(shapes, fitted.specimens.aligned), fitted.amended(selection=selection))
 
 
 def _as_prior(prior: object) -> Prior | None:
@@ -149,43 +132,45 @@ def _check_size(n: int, k: int, subjects: Ints) -> None:
         raise ShapecovError("All specimens are in one group, so none can be held out. Leave out `groups`.")
 
 
-def _check_variation(aligned: Floats) -> None:
-    mean = np.nanmean(aligned, axis=0)
-    if np.nanmax(np.abs(aligned - mean)) <= 1e-9 * rms_radius(mean):
-        raise ShapecovError(
-            "The shapes are identical once aligned, so there is no variation to learn. "
-            "Check that the data does not repeat one specimen."
+def describe_mirrored(ids: Sequence[str], mirrored: Bools) -> Iterator[str]:
+    """A doubt that names the mirrored specimens, if there are any."""
+    if mirrored.any():
+        yield (
+            f"Specimen {culprits(ids, mirrored)}: mirrored with respect to the rest. If left and right are "
+            "mixed, pass reflect=True (--reflect). If not, check the order of its landmarks."
         )
 
 
-def face_one_way(values: Floats, ids: Sequence[str], reflect: bool) -> tuple[Floats, list[str]]:
-    """Reflect mirrored specimens if that was asked for. The note names them, and is otherwise a doubt."""
-    mirrored = find_mirrored(values)
-    if not mirrored.any():
-        return values, []
-    names = culprits(ids, mirrored)
-    if reflect:
-        return np.where(mirrored[:, None, None], flip(values), values), [f"Reflected the mirrored {names}."]
-    doubt = f"Specimen {names}: mirrored with respect to the rest. Reflect with reflect=True (--reflect)."
-    return values, [doubt]
+def _describe_pairs(template: Template) -> Iterator[str]:
+    if mirror := template.mirror:
+        yield f"Learnt from mirror images too, with {len(mirror.pairs)} left-right pairs."
+        if (unpaired := mirror.unpaired(template.mean)).size:
+            yield f"Landmark {listing(runs(unpaired + 1))} (counted from 1) has no partner on the other side."
 
 
-def _mirror(pairs: Pairs, mean: Floats) -> Mirror | None:
-    if not isinstance(pairs, str) or pairs not in ("auto", "find"):
-        return None if pairs is None else Mirror.of(mean, partners_from_pairs(pairs, len(mean)))
-    mirror = find_mirror(mean)
-    if mirror and mirror.mismatch(mean) < SYMMETRIC_WITHIN:
-        return mirror
-    if pairs == "find":
-        raise ShapecovError(
-            "The mean shape has no plane of symmetry to find pairs by. List them, if it has any."
-        )
-    return None
-
-
-def _mirror_doubts(mirror: Mirror, mean: Floats) -> Iterator[str]:
-    if (mismatch := mirror.mismatch(mean)) > SYMMETRIC_WITHIN:
+def _doubt_pairs(template: Template) -> Iterator[str]:
+    mismatch = template.mirror.mismatch(template.mean, excusing=True) if template.mirror else 0
+    if mismatch > SYMMETRIC_WITHIN:
         yield (
             f"Under these pairs the mean shape misses its mirror image by {mismatch:.0%} of its RMS radius. "
-            "Check them: every landmark left out is taken to lie on the midline."
+            "Check them, and list every pair."
         )
+
+
+def _doubt_settings(settings: Settings, chosen: Selection) -> Iterator[str]:
+    """Name the settings that were stated and had no effect."""
+    sampled = bool(chosen.predictive and chosen.predictive.draws)
+    unused = {
+        "method": (settings.method == "importance" and not sampled)
+        or (settings.method and not chosen.predictive),
+        "draws": settings.draws != Settings.draws and not sampled,
+        "score": settings.score and not chosen.predictive,
+    }
+    if any(unused.values()):
+        reason = (
+            "this prior was scored without sampling. Leave it out"
+            if chosen.predictive
+            else "this prior was not scored by leave-one-out density. Leave it out, or use prior='ar1' "
+            "(--prior ar1), with score=True (--score) if you state all its settings"
+        )
+        yield f"The setting {culprits(unused, unused.values())} had no effect, because {reason}."

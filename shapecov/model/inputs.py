@@ -5,66 +5,60 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
 from shapecov._errors import ShapecovError, listing, warn
 from shapecov._threads import threads_for
-from shapecov._typing import Floats, Ints
-from shapecov.completion.calibration import Calibration
-from shapecov.completion.landmarks import Completer
+from shapecov._typing import Bools, Floats, Ints
+from shapecov.model.fitted import Fitted
 from shapecov.shapes.frame import check_poses
-from shapecov.shapes.layout import as_shapes, flatten, get_ids, refuse_infinities
+from shapecov.shapes.labels import match_landmarks
+from shapecov.shapes.layout import as_shapes, coordinates_of, flatten, get_ids, refuse_infinities
+from shapecov.shapes.pose import rms_radius, whole_landmarks
 from shapecov.shapes.symmetry import are_mirrored
+from shapecov.training.outliers import odd_sizes
 
 Ids = NDArray[np.str_]
 
-# Training shapes rarely misfit by a tenth of this.
-_SUSPECT_MISFIT = 50
+
+def match(shapes: xr.DataArray, labels: xr.Dataset) -> tuple[xr.DataArray, Ints | slice]:
+    """Shapes with all of a model's landmarks, given its `labels`, and where those lie among them.
+
+    Lazy shapes come in chunks that split no specimen.
+    """
+    shapes = as_shapes(shapes)
+    if (d := shapes.sizes["axis"]) != labels.sizes["axis"]:
+        raise ShapecovError(
+            f"The model is in {labels.sizes['axis']}D, but the shapes are in {d}D. Check that it is the "
+            "right model, and how the file was read."
+        )
+    places, doubts = match_landmarks(shapes, labels, "the model")
+    for doubt in doubts:
+        warn(doubt)
+    if (places < 0).any():
+        own = [name for name, each in shapes.coords.items() if "landmark" in each.dims]
+        shapes = shapes.drop_vars(own).isel(landmark=places).where(xr.Variable("landmark", places >= 0))
+        shapes, places = shapes.assign_coords(coordinates_of(labels, "landmark")), np.arange(len(places))
+    shapes = shapes if shapes.chunks is None else shapes.chunk(landmark=-1, axis=-1)
+    return shapes, slice(None) if (np.diff(places) == 1).all() else places
 
 
 @dataclass(frozen=True)
-class InputMatcher:
-    """Completes and projects arrays of shapes, whose landmarks may come in another order."""
+class Predictor:
+    """Completes and projects arrays of new shapes, and names those that do not belong to the model."""
 
-    completer: Completer
-    calibration: Calibration
+    fitted: Fitted
     order: Ints | slice  # where the model's landmarks lie among the shapes'
-    reflect: bool
-
-    @classmethod
-    def of(
-        cls,
-        shapes: xr.DataArray,
-        labels: xr.Dataset,
-        completer: Completer,
-        calibration: Calibration,
-        reflect: bool,
-    ) -> "InputMatcher":
-        """Prepare for `shapes`, given the labels of the training shapes."""
-        (k, d), order = completer.mean.shape, slice(None)
-        if shapes.shape[1:] != (k, d):
-            raise ShapecovError(
-                f"The model has {k} landmarks in {d}D, but the shapes have {shapes.shape[1]} in "
-                f"{shapes.shape[2]}D. Mark missing landmarks with NaN, or use complete_contour (--traced) "
-                "for a contour without landmark numbers."
-            )
-        if "landmark_name" in shapes.coords and "landmark_name" in labels.coords:
-            places = {name: place for place, name in enumerate(shapes["landmark_name"].values.tolist())}
-            names = labels["landmark_name"].values.tolist()
-            if len(places) == k and places.keys() == set(names):
-                return cls(completer, calibration, np.array([places[name] for name in names]), reflect)
-        return cls(completer, calibration, order, reflect)
 
     def complete(self, values: Floats, ids: Ids, noise: Floats, seeds: Ints, *, draws: int) -> list[Floats]:
         """Positions, covariances, misfits and any draws, each with the specimens first."""
-        values, signs = self._admit(values, ids)
-        done = self.completer.complete(values, self.calibration.scale, noise[:, self.order], draws, seeds)
-        if (suspect := done.misfit > _SUSPECT_MISFIT).any():
-            warn(
-                f"Specimen {listing(ids[suspect])}: the observed landmarks fit the model far worse than any "
-                "ordinary training shape. Check their order, or state their noise."
-            )
+        (values, signs), calibration = self.admit(values, ids), self.fitted.calibration
+        own, noise = calibration.own_misfits(values), noise[:, self.order]
+        done = self.fitted.completer.complete(values, calibration.scale, noise, draws, seeds, own[:, 0])
+        worst = np.maximum(done.worst / calibration.limits.usual[1], own[:, 1] * ~noise.any(axis=1))
+        self._name_misfits(ids, np.c_[done.misfit, worst], "its completion, even with the widened regions")
         position, covariance, drawn = done.position, done.covariance, done.draws
         if (signs < 0).any():
             position, drawn = position * signs, drawn * signs[:, None]
@@ -74,40 +68,65 @@ class InputMatcher:
 
     def project(self, values: Floats, ids: Ids, *, directions: Floats) -> list[Floats]:
         """Scores (n, modes) along `directions` (modes, p)."""
-        aligned = self.completer.frame.align(self.completer.fill(self._admit(values, ids)[0]))
-        return [flatten(aligned - self.completer.mean) @ directions.T]
+        values, completer, calibration = (
+            self.admit(values, ids)[0],
+            self.fitted.completer,
+            self.fitted.calibration,
+        )
+        filled, misfits = completer.measure(values)
+        misfits = np.maximum(misfits / calibration.limits.usual, calibration.own_misfits(values))
+        self._name_misfits(ids, misfits, "its scores")
+        return [flatten(completer.frame.align(filled) - completer.mean) @ directions.T]
 
-    def _admit(self, values: Floats, ids: Ids) -> tuple[Floats, Floats]:
+    def admit(self, values: Floats, ids: Ids) -> tuple[Floats, Floats]:
         """Shapes in the model's order and handedness, and the signs (n, 1, d) that mirror them back."""
-        values, names = values[:, self.order], ids.tolist()
+        values, names, sample = values[:, self.order], ids.tolist(), self.fitted.sample
         refuse_infinities(values, names)
         check_poses(values, names)
+        if (odd := self.have_odd_sizes(values)).any():
+            warn(
+                f"Specimen {listing(ids[odd])}: far smaller or larger than any training shape, and this "
+                "model keeps size. Give it in the same units as those."
+            )
         signs = np.ones((len(values), 1, values.shape[2]))
-        mirrored = are_mirrored(values, self.completer.mean, self.calibration.sample.usual_distance)
-        if mirrored.any() and self.reflect:
+        mirrored = are_mirrored(values, sample.mean, sample.usual_distance)
+        if self.fitted.reflect:
+            # A fragment may lie on the mean about as well either way. How it differs from the mean tells.
+            if (fragments := ~whole_landmarks(values).all(axis=1)).any():
+                mirrored[fragments] = self.fitted.completer.fits_better_reflected(values[fragments])
             signs[mirrored, 0, 0] = -1
             return values * signs, signs
         if mirrored.any():
             warn(
-                f"Specimen {listing(ids[mirrored])}: mirrored with respect to the model. "
-                "Fit it with reflect=True (--reflect) to accept both hands."
+                f"Specimen {listing(ids[mirrored])}: mirrored with respect to the model. To use left and "
+                "right specimens with one model, fit it with reflect=True (--reflect)."
             )
         return values, signs
 
+    def have_odd_sizes(self, values: Floats) -> Bools:
+        """Which shapes (n, k, d), in the model's order, are of another size than a model that keeps size."""
+        sample = self.fitted.sample
+        if sample.frame.scale:
+            return np.zeros(len(values), dtype=bool)
+        relative = rms_radius(values) / rms_radius(np.where(np.isnan(values), np.nan, sample.mean))
+        return odd_sizes(relative, rms_radius(sample.aligned) / rms_radius(sample.mean))
 
-def whole_specimens(shapes: xr.DataArray) -> xr.DataArray:
-    """Shapes in the standard layout, and in chunks that split no specimen if they are lazy."""
-    shapes = as_shapes(shapes)
-    return shapes if shapes.chunks is None else shapes.chunk(landmark=-1, axis=-1)
+    def _name_misfits(self, ids: Ids, misfits: Floats, result: str) -> None:
+        """Warn of the shapes whose misfits (n, 2), in multiples of the usual, pass the limits."""
+        if (suspect := (misfits > self.fitted.calibration.limits.most).any(axis=1)).any():
+            warn(
+                f"Specimen {listing(ids[suspect])}: fits the model far worse than an ordinary shape, so do "
+                f"not rely on {result}. Check that it is the same structure, with its landmarks in the same "
+                "order. screen(model, shapes) (shapecov info --model) says where it differs."
+            )
 
 
 def as_noise(noise: ArrayLike | None, shapes: xr.DataArray) -> xr.Variable:
     """Standard deviations with dims (specimen, landmark), from whatever broadcasts to them."""
     n, k, _ = shapes.shape
+    if isinstance(noise, xr.DataArray | pd.Series):
+        noise = _in_order(noise, shapes)
     try:
-        if isinstance(noise, xr.DataArray):
-            dims = ["specimen", "landmark"]
-            noise = noise.expand_dims([dim for dim in dims if dim not in noise.dims]).transpose(*dims).values
         given = np.asarray(0 if noise is None else noise, dtype=float)
         if not (np.isfinite(given) & (given >= 0)).all():
             raise ValueError
@@ -123,11 +142,48 @@ def as_noise(noise: ArrayLike | None, shapes: xr.DataArray) -> xr.Variable:
     return xr.Variable(("specimen", "landmark"), np.zeros_like(shapes.data[..., 0]) + table[0])
 
 
+def _in_order(noise: "xr.DataArray | pd.Series[float]", shapes: xr.DataArray) -> ArrayLike:
+    """Labelled noise as a table (n or 1, k or 1), in the order of the shapes' specimens and landmarks."""
+    if isinstance(noise, pd.Series):
+        label = "landmark" if noise.index.dtype.kind in "iu" else "landmark_name"
+        noise = xr.DataArray(noise.to_numpy(), {label: ("landmark", noise.index.to_numpy())}, "landmark")
+    if set(noise.dims) - {"specimen", "landmark"}:
+        raise ShapecovError(f"noise may have the dims specimen and landmark, but has {listing(noise.dims)}.")
+    if "landmark" in noise.dims and noise["landmark"].dtype.kind in "OU":
+        noise = noise.assign_coords(landmark_name=noise["landmark"].variable.to_base_variable()).drop_vars(
+            "landmark"
+        )
+    if "landmark" in noise.dims and {"landmark", "landmark_name"} & set(noise.coords):
+        noise = noise.isel(landmark=_places_of(noise, shapes, "landmark"))
+    if "specimen" in noise.dims and "specimen" in noise.coords:
+        noise = noise.isel(specimen=_places_of(noise, shapes, "specimen"))
+    dims = ["specimen", "landmark"]
+    return noise.expand_dims([dim for dim in dims if dim not in noise.dims]).transpose(*dims).values
+
+
+def _places_of(noise: xr.DataArray, shapes: xr.DataArray, dim: str) -> list[int]:
+    """Where along a dim of `noise` the labels of `shapes` lie."""
+    named = dim == "landmark" and "landmark_name" in noise.coords
+    label = (
+        "landmark_name" if named and ("landmark_name" in shapes.coords or dim not in noise.coords) else dim
+    )
+    places = {str(name): place for place, name in enumerate(noise[label].values.tolist())}
+    wanted = [str(name) for name in shapes[label if label in shapes.coords else dim].values.tolist()]
+    if list(places) == wanted or noise[label].values.tolist() == wanted:
+        return list(range(len(wanted)))
+    if absent := [name for name in wanted if name not in places]:
+        raise ShapecovError(
+            f"noise has no value for {dim} {listing(absent)}. Label it as the shapes are, or not at all."
+        )
+    return [places[name] for name in wanted]
+
+
 def over_specimens(
     function: Callable[..., list[Floats]],
     shapes: xr.DataArray,
     extras: Sequence[xr.Variable],
     layouts: Sequence[Mapping[str, int]],
+    dense_order: int,
 ) -> list[xr.Variable]:
     """Call ``function(values, ids, *extras)``, at once or lazily by chunks, and name the dims of its results.
 
@@ -136,7 +192,7 @@ def over_specimens(
     inputs = [shapes.variable, xr.Variable("specimen", get_ids(shapes)), *extras]
     if shapes.chunks is not None:
         inputs = [each.chunk({"specimen": shapes.chunks[0]}) for each in inputs]
-    with threads_for(shapes.shape[1] * shapes.shape[2]):
+    with threads_for(dense_order):
         results = xr.apply_ufunc(
             partial(_unpack, function),
             *inputs,

@@ -1,29 +1,30 @@
 """The fitted shape model, where arrays get their labels."""
 
 from copy import deepcopy
-from functools import cached_property, partial
+from dataclasses import replace
+from functools import partial
 from typing import NoReturn
 
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from shapecov._errors import ShapecovError
+from shapecov._errors import ShapecovError, warn
 from shapecov._files import PathLike
 from shapecov._memory import require_memory
 from shapecov._threads import threads_for
 from shapecov._typing import Floats, Seed
 from shapecov.completion.calibration import Calibration
 from shapecov.completion.contour.complete import complete_contours
-from shapecov.completion.landmarks import Completer
 from shapecov.covariance.estimate import Estimate, Estimator
-from shapecov.covariance.psi import DENSE_UP_TO
 from shapecov.model import storage
-from shapecov.model.inputs import InputMatcher, as_noise, over_specimens, whole_specimens
+from shapecov.model.fitted import Fitted
+from shapecov.model.inputs import Predictor, as_noise, match, over_specimens
+from shapecov.model.learning import describe_rare_landmarks
 from shapecov.model.modes import Modes, find_modes
 from shapecov.priors.template import Template
 from shapecov.shapes.curves import Curve
-from shapecov.shapes.layout import DIMS, coordinates_of
+from shapecov.shapes.layout import DIMS, coordinates_of, flatten, make_room
 from shapecov.shapes.traces import Traces
 from shapecov.stats.checks import finite_array, generator, whole_number
 from shapecov.training.sample import Sample
@@ -31,42 +32,25 @@ from shapecov.tuning.selection import Selection
 
 _MODES_BY_DEFAULT = 10
 _MODES_SAMPLED = 50
+_TABLES = ("predictive", "surface", "candidates")
 
 
 class Model:
-    """A statistical shape model. It comes from `fit` or `load`, and never changes.
+    """A statistical shape model. It comes from `fit` or `load`, and never changes."""
 
-    Attributes
-    ----------
-    selection : Selection
-        The prior, and how it was chosen.
-    """
-
-    selection: Selection
     _labels: xr.Dataset
-    _sample: Sample
-    _template: Template
-    _reflect: bool
+    _fitted: Fitted
     _modes: dict[int, Modes]
 
-    def __init__(
-        self,
-        labels: xr.DataArray | xr.Dataset,
-        sample: Sample,
-        template: Template,
-        selection: Selection,
-        reflect: bool,
-    ) -> None:
+    def __init__(self, labels: xr.DataArray | xr.Dataset, fitted: Fitted) -> None:
         coordinates = xr.Dataset(coords=coordinates_of(labels, *DIMS), attrs=deepcopy(labels.attrs))
-        vars(self).update(selection=selection, _labels=coordinates, _sample=sample, _template=template)
-        vars(self).update(_reflect=reflect, _modes={})
-        self._prepare()
+        vars(self).update(_labels=coordinates, _fitted=fitted, _modes={})
 
     def __setattr__(self, name: str, value: object) -> NoReturn:
         raise AttributeError("A model never changes. Fit another.")
 
     def __repr__(self) -> str:
-        (n, k, d), frame = self._sample.aligned.shape, self._sample.frame
+        (n, k, d), frame = self._fitted.specimens.aligned.shape, self._sample.frame
         alignment = (
             "by their end points" if frame.ends else "by Procrustes" + " without scaling" * (not frame.scale)
         )
@@ -75,19 +59,28 @@ class Model:
         )
 
     @property
+    def selection(self) -> Selection:
+        """The prior, and how it was chosen. Print it."""
+        chosen = self._fitted.selection
+        # Tables and arrays can be changed in place, so each caller gets its own.
+        return replace(chosen, **deepcopy({name: getattr(chosen, name) for name in _TABLES}))
+
+    @property
     def mean(self) -> xr.DataArray:
         """The mean shape, with dims (landmark, axis), in the aligned frame."""
-        return self._label(self._sample.mean.copy(), "landmark", "axis")
+        mean, frame = self._label(self._sample.mean.copy(), "landmark", "axis"), self._sample.frame
+        # This tells `align` how the model sizes shapes.
+        return mean.assign_attrs(size="tangent") if frame.scale and not frame.ends else mean
 
     @property
     def aligned(self) -> xr.DataArray:
         """The training shapes in the aligned frame. What they lacked is NaN."""
-        return self._label(np.where(self._sample.missing[..., None], np.nan, self._sample.aligned), *DIMS)
+        return self._label(self._fitted.specimens.observed, *DIMS)
 
     @property
     def residuals(self) -> xr.DataArray:
         """The aligned training shapes less the mean. What they lacked is estimated."""
-        return self._label(self._sample.aligned - self._sample.mean, *DIMS)
+        return self._label(self._fitted.specimens.aligned - self._sample.mean, *DIMS)
 
     @property
     def dimension(self) -> int:
@@ -101,7 +94,7 @@ class Model:
         return {
             "align": "endpoint" if frame.ends else "procrustes",
             "scale": frame.scale,
-            "reflect": self._reflect,
+            "reflect": self._fitted.reflect,
         }
 
     @property
@@ -141,7 +134,8 @@ class Model:
         xarray.Dataset
             ``direction`` (mode, landmark, axis), of unit length; the MAP's ``eigenvalue`` (mode); the
             ``spread`` (mode), which is the standard deviation of left-out shapes along the mode; its
-            ``share`` (mode) of their variance; and the ``score`` (specimen, mode) of each training shape.
+            ``share`` (mode) of their variance; and the ``score`` (specimen, mode) and ``misfit`` (specimen)
+            of each training shape.
             Modes count from 0.
         """
         modes = self._find_modes(count)
@@ -150,9 +144,11 @@ class Model:
             "eigenvalue": ("mode", modes.eigenvalues),
             "spread": ("mode", modes.spreads),
             "share": ("mode", modes.spreads**2 / modes.total_variance),
-            "score": (("specimen", "mode"), self._sample.residuals @ modes.directions.T),
+            "score": (("specimen", "mode"), flatten(self.residuals.values) @ modes.directions.T),
+            "misfit": ("specimen", self._fitted.misfits[:, 0] / self._calibration.limits.usual[0]),
         }
-        coordinates = coordinates_of(self._labels, *DIMS) | {"mode": np.arange(len(modes.spreads))}
+        coordinates = make_room(coordinates_of(self._labels, *DIMS), "mode", *variables)
+        coordinates["mode"] = xr.Variable("mode", np.arange(len(modes.spreads)))
         return xr.Dataset(variables, coordinates, self._labels.attrs)
 
     def project(self, shapes: xr.DataArray, modes: int | None = None) -> xr.DataArray:
@@ -168,13 +164,13 @@ class Model:
         Returns
         -------
         xarray.DataArray, dims (specimen, mode)
+            A specimen that does not belong to the model is named in a warning. `screen` says how far.
         """
-        shapes, directions = whole_specimens(shapes), self._find_modes(modes).directions
-        project = partial(self._matcher(shapes).project, directions=directions)
-        (scores,) = over_specimens(project, shapes, [], [{"mode": len(directions)}])
-        return xr.DataArray(
-            scores, coordinates_of(shapes, "specimen") | {"mode": np.arange(len(directions))}, name="score"
-        )
+        (shapes, predictor), directions = self._match(shapes), self._find_modes(modes).directions
+        project, layouts = partial(predictor.project, directions=directions), [{"mode": len(directions)}]
+        (scores,) = over_specimens(project, shapes, [], layouts, self._fitted.dense_order)
+        coordinates = make_room(coordinates_of(shapes, "specimen"), "mode", "score")
+        return xr.DataArray(scores, coordinates | {"mode": np.arange(len(directions))}, name="score")
 
     def back_project(self, scores: ArrayLike) -> xr.DataArray:
         """The aligned shapes that have these scores.
@@ -252,10 +248,12 @@ class Model:
         Parameters
         ----------
         shapes : xarray.DataArray, dims (specimen, landmark, axis)
-            NaN is missing. Dask-backed shapes stay lazy.
+            NaN is missing, and so is a landmark that is left out by name. Landmarks are matched to the
+            model's by name, or else by number. Dask-backed shapes stay lazy.
         noise : float or array_like of shape (k,) or (n, k), optional
             The standard deviation of each observed coordinate, in the data's units. With it, observed
-            landmarks are smoothed. Without it they come back bit for bit.
+            landmarks are smoothed. Without it they come back bit for bit. Labelled noise is matched
+            by its labels.
         draws : int
             How many plausible completions to draw for each specimen.
         seed : int or numpy.random.Generator
@@ -268,8 +266,8 @@ class Model:
             axis, axis2); ``misfit`` (specimen), which is about 1 when the observed part is as ordinary as
             a training shape; and, if asked for, ``draws`` (draw, specimen, landmark, axis).
         """
-        shapes, draws = whole_specimens(shapes), whole_number(draws, "draws", 0)
-        matcher, (n, k, d) = self._matcher(shapes), shapes.shape
+        (shapes, predictor), draws = self._match(shapes), whole_number(draws, "draws", 0)
+        n, k, d = shapes.shape
         if shapes.chunks is None:
             require_memory(
                 16.0 * draws * n * k * d, f"Making {draws:,} draws of each shape", "Ask for fewer."
@@ -278,7 +276,11 @@ class Model:
         layouts = [{"landmark": k, "axis": d}, {"landmark": k, "axis": d, "axis2": d}, {}]
         layouts += [{"draw": draws, "landmark": k, "axis": d}] * bool(draws)
         position, covariance, misfit, *drawn = over_specimens(
-            partial(matcher.complete, draws=draws), shapes, [as_noise(noise, shapes), seeds], layouts
+            partial(predictor.complete, draws=draws),
+            shapes,
+            [as_noise(noise, shapes), seeds],
+            layouts,
+            self._fitted.dense_order,
         )
         variables = {
             "position": position,
@@ -289,7 +291,10 @@ class Model:
         if draws:
             variables["draws"] = drawn[0].transpose("draw", ...)
         position.attrs = shapes.attrs
-        done = xr.Dataset(variables, shapes.coords, shapes.attrs)
+        taken = [*variables, "draw", "axis2"]
+        clash = any(name in shapes.coords for name in taken)
+        coordinates = make_room(shapes.coords.variables, *taken) if clash else shapes.coords
+        done = xr.Dataset(variables, coordinates, shapes.attrs)
         done.coords["axis2"] = shapes["axis"].values
         return done
 
@@ -335,7 +340,7 @@ class Model:
             curve=curve,
             pins=(start, end),
             noise=noise,
-            reflect=self._reflect,
+            reflect=self._fitted.reflect,
         )
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
@@ -347,34 +352,33 @@ class Model:
         overwrite : bool
             Whether to replace an existing file. A file that the shapes were read from is never replaced.
         """
-        stored = storage.Stored(self._labels, self._sample, self._template, self.selection, self._reflect)
-        storage.save(stored, path, overwrite)
+        storage.save(self._labels, self._fitted, path, overwrite)
 
-    @cached_property
+    @property
+    def _sample(self) -> Sample:
+        return self._fitted.sample
+
+    @property
+    def _template(self) -> Template:
+        return self._fitted.template
+
+    @property
     def _estimator(self) -> Estimator:
-        chosen = self.selection
-        return Estimator(chosen.prior.parts, self._template, self._sample.frame, chosen.q, chosen.m)
+        return self._fitted.estimator
 
-    @cached_property
+    @property
     def _estimate(self) -> Estimate:
-        return self._estimator.fit(self._sample.residuals)
+        return self._fitted.estimate
 
-    @cached_property
+    @property
     def _calibration(self) -> Calibration:
-        return Calibration(self._sample, self._estimator)
+        return self._fitted.calibration
 
-    def _prepare(self) -> None:
-        """Build psi, so that an unsuitable prior fails at once. A small model gets ready to complete."""
-        p = self._sample.mean.size
-        with threads_for(p):
-            _ = self._estimator.psi
-            if p <= DENSE_UP_TO:
-                _ = self._estimate.precision, [fold.gradients for fold in self._calibration.folds]
-
-    def _matcher(self, shapes: xr.DataArray) -> InputMatcher:
-        with threads_for(self._sample.mean.size):
-            completer = Completer(self._sample.frame, self._sample.mean, self._estimate.precision)
-        return InputMatcher.of(shapes, self._labels, completer, self._calibration, self._reflect)
+    def _match(self, shapes: xr.DataArray) -> tuple[xr.DataArray, Predictor]:
+        shapes, order = match(shapes, self._labels)
+        with threads_for(self._fitted.dense_order):  # Once, and not in every chunk of a lazy cohort.
+            _ = self._fitted.completer, self._calibration.limits
+        return shapes, Predictor(self._fitted, order)
 
     def _find_modes(self, count: int | None) -> Modes:
         most = self._sample.frame.dimension
@@ -384,7 +388,7 @@ class Model:
         # Finding them ten at a time lets nearby requests share the work, and agree exactly.
         batch = min(-(-count // _MODES_BY_DEFAULT) * _MODES_BY_DEFAULT, most)
         if batch not in self._modes:
-            with threads_for(0 if self._estimator.is_sparse else self._sample.mean.size):
+            with threads_for(self._fitted.dense_order):
                 self._modes[batch] = find_modes(
                     self._estimate, self._estimator.psi, self._sample, self._calibration.folds, batch
                 )
@@ -415,4 +419,14 @@ def load(path: PathLike) -> Model:
     Model
     """
     with storage.refusing_damage(path):
-        return Model(*storage.load(path))
+        labels, fitted = storage.load(path)
+    if (
+        fitted.sample.missing.any()
+        and not fitted.sample.filler
+        and any(describe_rare_landmarks(fitted.sample))
+    ):
+        warn(
+            f"{path} was fitted by shapecov 0.1 to specimens that mostly lack the same part, and its regions "
+            "there are too narrow. Fit it again."
+        )
+    return Model(labels, fitted)

@@ -2,6 +2,9 @@
 
 A file holds the aligned training shapes and the fully specified prior, from which the estimate follows.
 So the matrix that a stored part stands for must never change: a new behaviour is a new field or part.
+
+Format 2 added which specimens are trusted, the prior that fills their holes, and labels of any
+type. A file of format 1 has none of these, and behaves as it did.
 """
 
 import hashlib
@@ -10,7 +13,7 @@ import json
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import fields
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -21,68 +24,72 @@ from shapecov import priors
 from shapecov._errors import ShapecovError
 from shapecov._files import PathLike, atomic_write, user_path
 from shapecov._typing import Floats
-from shapecov.io import source_files
+from shapecov.io import netcdf, source_files
+from shapecov.model.fitted import Fitted
 from shapecov.priors.base import Part, add_up
 from shapecov.priors.template import Template
+from shapecov.shapes.alignment import pose_names
+from shapecov.shapes.curves import Curve
 from shapecov.shapes.frame import Frame
 from shapecov.shapes.layout import get_curves
 from shapecov.shapes.symmetry import Mirror
 from shapecov.stats.predictive.densities import Predictive
+from shapecov.training.incomplete import make_filler
 from shapecov.training.sample import Sample
 from shapecov.tuning.selection import Selection
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _ATTRIBUTE = "shapecov"
 _PARTS = {name: getattr(priors, name) for name in priors.__all__ if name != "Prior"}
+# A file that lacks one of these gets its default, which must therefore mean the behaviour before it existed.
+_PLAIN_FIELDS = [
+    f.name for f in fields(Selection) if f.name not in ("prior", "predictive", "surface", "candidates")
+]
 
 Json = dict[str, Any]
 
 
-class Stored(NamedTuple):
-    """Everything that makes a model."""
-
-    labels: xr.Dataset
-    sample: Sample
-    template: Template
-    selection: Selection
-    reflect: bool
-
-
-def save(model: Stored, path: PathLike, overwrite: bool) -> None:
+def save(labels: xr.Dataset, fitted: Fitted, path: PathLike, overwrite: bool) -> None:
     """Write a model, atomically."""
-    sample, mirror, chosen = model.sample, model.template.mirror, model.selection
+    specimens, mirror, chosen, filler = (
+        fitted.specimens,
+        fitted.template.mirror,
+        fitted.selection,
+        fitted.sample.filler,
+    )
     arrays: dict[str, Floats] = {
-        "aligned": sample.aligned,
-        "reference": sample.frame.reference,
-        "missing": sample.missing.astype(float),
+        "aligned": specimens.aligned,
+        "reference": specimens.frame.reference,
+        "missing": specimens.missing.astype(float),
     }
     settings = {
         "format_version": FORMAT_VERSION,
         "written_by": shapecov.__version__,
-        "scale": bool(sample.frame.scale),
-        "ends": sample.frame.ends,
-        "reflect": bool(model.reflect),
-        "groups": sample.groups,
+        "scale": bool(specimens.frame.scale),
+        "ends": specimens.frame.ends,
+        "reflect": fitted.reflect,
+        "groups": specimens.groups,
+        "trusted": fitted.trusted,
+        "hold_out_all": fitted.hold_out_all,
         "partner": mirror and mirror.partner,
-        "labels": _dump_labelled(model.labels),
+        "labels": _dump_labelled(netcdf.encode(labels)),
         "parts": [_dump_part(part, f"matrix{i}", arrays) for i, part in enumerate(chosen.prior.parts)],
-        "q": chosen.q,
-        "m": chosen.m,
+        "filler": filler
+        and {"rounds": filler.rounds, "parts": [_dump_part(part, "", {}) for part in filler.estimator.parts]},
         "predictive": chosen.predictive
         and {f.name: getattr(chosen.predictive, f.name) for f in fields(Predictive)},
         "surface": None if chosen.surface is None else _dump_labelled(chosen.surface),
         "candidates": None if chosen.candidates is None else chosen.candidates.to_dict("tight"),
-        "notes": chosen.notes,
-        "warnings": chosen.warnings,
+        **{name: getattr(chosen, name) for name in _PLAIN_FIELDS},
     }
     text = json.dumps(settings, default=_plain)
     dataset = xr.Dataset({name: (_dims(name, array.ndim), array) for name, array in arrays.items()})
     dataset.attrs = {_ATTRIBUTE: text, "checksum": _checksum(text, arrays)}
-    with atomic_write(path, overwrite=overwrite, inputs=source_files(model.labels)) as scratch:
+    with atomic_write(path, overwrite=overwrite, inputs=source_files(labels)) as scratch:
         dataset.to_netcdf(scratch, engine="scipy")
 
 
-def load(path: PathLike) -> Stored:
+def load(path: PathLike) -> tuple[xr.Dataset, Fitted]:
     """Read a model. Call it under `refusing_damage`."""
     dataset = xr.load_dataset(io.BytesIO(user_path(path).read_bytes()), engine="scipy")
     settings = json.loads(dataset.attrs[_ATTRIBUTE])
@@ -94,12 +101,36 @@ def load(path: PathLike) -> Stored:
     arrays = {str(name): np.asarray(array, dtype=float) for name, array in dataset.data_vars.items()}
     if dataset.attrs["checksum"] != _checksum(dataset.attrs[_ATTRIBUTE], arrays):
         raise ValueError("checksum")
-    labels, ends = _load_labelled(settings["labels"]), settings["ends"] and tuple(settings["ends"])
+    labels = _load_labelled(settings["labels"])
+    if settings["format_version"] == 1:  # Its poses were those of an alignment before the model's own.
+        labels = labels.drop_vars(pose_names(labels.sizes["axis"]), errors="ignore")
+    else:
+        labels = netcdf.decode(labels)
+    return labels, _load_fitted(settings, arrays, get_curves(labels))
+
+
+def _load_fitted(settings: Json, arrays: dict[str, Floats], curves: tuple[Curve, ...]) -> Fitted:
+    ends = settings["ends"] and tuple(settings["ends"])
     frame = Frame(arrays["reference"], settings["scale"], ends)
-    sample = Sample(frame, arrays["aligned"], arrays["missing"] > 0, np.array(settings["groups"]))
-    mirror = settings["partner"] and Mirror.of(sample.mean, np.array(settings["partner"]))
-    template = Template(sample.mean, get_curves(labels), mirror, ends or ())
-    return Stored(labels, sample, template, _load_selection(settings, arrays), settings["reflect"])
+    aligned, missing, groups = arrays["aligned"], arrays["missing"] > 0, np.array(settings["groups"])
+    trusted = np.array(settings.get("trusted", [True] * len(aligned)))
+    mean = aligned[trusted].mean(axis=0)
+    template = Template(
+        mean, curves, settings["partner"] and Mirror.of(mean, np.array(settings["partner"])), ends or ()
+    )
+    if filler := settings.get("filler"):
+        filler = make_filler(
+            [_load_part(entry, arrays) for entry in filler["parts"]], template, frame, filler["rounds"]
+        )
+    return Fitted(
+        Sample(frame, aligned, missing, groups),
+        trusted,
+        Sample(frame, aligned[trusted], missing[trusted], groups[trusted], filler),
+        template,
+        _load_selection(settings, arrays),
+        settings["reflect"],
+        settings.get("hold_out_all", False),
+    )
 
 
 @contextmanager
@@ -128,15 +159,14 @@ def _load_selection(settings: Json, arrays: dict[str, Floats]) -> Selection:
         predictive = predictive | {
             name: np.array(predictive[name]) for name in ("pointwise", "ess", "pareto_k")
         }
+    plain: Json = {name: settings[name] for name in _PLAIN_FIELDS if name in settings}
+    plain |= {name: tuple(value) for name, value in plain.items() if isinstance(value, list)}
     return Selection(
         add_up([_load_part(entry, arrays) for entry in settings["parts"]]),
-        settings["q"],
-        settings["m"],
-        predictive and Predictive(**predictive),
-        surface and _load_labelled(surface),
-        candidates and pd.DataFrame.from_dict(candidates, "tight"),
-        tuple(settings["notes"]),
-        tuple(settings["warnings"]),
+        predictive=predictive and Predictive(**predictive),
+        surface=surface and _load_labelled(surface),
+        candidates=candidates and pd.DataFrame.from_dict(candidates, "tight"),
+        **plain,
     )
 
 

@@ -1,7 +1,7 @@
 """The common frame that alignment learns from a sample, on arrays."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -24,6 +24,8 @@ from shapecov.shapes.pose import (
 METHODS = ("procrustes", "endpoint")
 _ROUNDS = 500
 _CONVERGED = 1e-11
+# The tangent space enlarges a shape that is unlike the rest. By sqrt(2), the mean would run after it.
+_TANGENT_SIZE_AT_MOST = 1.25
 _UNSETTLED = "Procrustes alignment did not settle. Check that landmarks correspond between specimens."
 
 
@@ -54,7 +56,7 @@ class Frame:
     @cached_property
     def pose_basis(self) -> Floats:
         """Rows (directions, p) that span the pose directions, with ``pose_basis @ constraints.T = I``."""
-        directions = flatten(pose_directions(self.reference, self.scale))
+        directions = flatten(pose_directions(self.reference / rms_radius(self.reference), self.scale))
         if self.ends:
             return np.asarray(np.linalg.solve(directions @ self.constraints.T, directions))
         # A straight line in 3D has one turn that moves nothing.
@@ -92,7 +94,20 @@ def learn_frame(values: Floats, *, scale: bool, ends: tuple[int, int] | None) ->
     """Find the frame of shapes (n, k, d) that passed `check_poses`."""
     if ends:
         return Frame(np.nanmean(pin_ends(values, ends).apply(values), axis=0), True, ends)
-    return procrustes_frame(values, scale=scale)
+    frame = procrustes_frame(values, scale=scale)
+    return _centre_on_the_mean(frame, values) if scale and not np.isnan(values).any() else frame
+
+
+def _centre_on_the_mean(frame: Frame, values: Floats) -> Frame:
+    """Move the reference the last little way to the mean of the shapes (n, k, d) in its own tangent space."""
+    for _ in range(_ROUNDS):
+        aligned = frame.align(values)
+        if (aligned**2).sum(axis=(1, 2)).max() > _TANGENT_SIZE_AT_MOST**2:
+            break
+        previous, frame = frame, replace(frame, reference=_normalise(aligned.mean(axis=0), True))
+        if np.linalg.norm(frame.reference - previous.reference) <= _CONVERGED:
+            break
+    return frame
 
 
 def procrustes_frame(values: Floats, *, scale: bool = True, reflect: bool = False) -> Frame:

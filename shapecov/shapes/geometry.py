@@ -11,7 +11,11 @@ def fixes_pose(points: Floats) -> bool:
     """Whether landmarks (s, d) are enough to fix position, orientation and size."""
     if len(points) < points.shape[1]:
         return False
-    strengths = np.linalg.svd(flatten(pose_directions(points, True)), compute_uv=False)
+    centred = points - points.mean(axis=0)
+    size = np.abs(centred).max()
+    if size <= 1e-13 * np.abs(points).max():
+        return False
+    strengths = np.linalg.svd(flatten(pose_directions(centred / size, True)), compute_uv=False)
     return bool(strengths[-1] > 1e-6 * strengths[0])
 
 

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from os import PathLike
 
 import numpy as np
 import xarray as xr
@@ -70,6 +71,7 @@ def as_shapes(shapes: xr.DataArray | xr.Dataset | ArrayLike) -> xr.DataArray:
             raise ShapecovError("This Dataset has no 'position'. Pass the variable that holds the landmarks.")
         shapes = shapes["position"]
     if not isinstance(shapes, xr.DataArray):
+        _refuse_other_things(shapes)
         shapes = from_array(shapes)
     if "specimen" not in shapes.dims:
         own = [name for name, value in shapes.coords.items() if value.ndim == 0 and name != "specimen"]
@@ -157,6 +159,23 @@ def unflatten(values: Floats, d: int) -> Floats:
 def coordinate_index(landmarks: Ints, d: int) -> Ints:
     """Where the coordinates of `landmarks` lie in a flattened shape."""
     return (landmarks[:, None] * d + np.arange(d)).ravel()
+
+
+def _refuse_other_things(given: object) -> None:
+    if isinstance(given, str | PathLike):
+        what, remedy = "the name of a file", f"Pass shapecov.read({str(given)!r})"
+    elif isinstance(given, Mapping):
+        what, remedy = (
+            "a mapping",
+            "Give outlines landmarks with from_outlines, and meshes with from_surfaces",
+        )
+    elif hasattr(given, "selection"):
+        what, remedy = "a model", "Pass the shapes that it was fitted to"
+    elif not (hasattr(given, "__array__") or isinstance(given, Iterable)):
+        what, remedy = type(given).__name__, "Get them from shapecov.read or shapecov.from_array"
+    else:
+        return
+    raise ShapecovError(f"Expected shapes, with dims (specimen, landmark, axis), but got {what}. {remedy}.")
 
 
 def _as_floats(coordinates: ArrayLike) -> Floats:

@@ -62,7 +62,9 @@ def shared_moments(values: Floats, reference: Floats) -> tuple[Floats, Floats, F
     squares (n,).
     """
     n, k, d = values.shape
-    rows, weights, kept = flatten(values), np.ones((1, k)), None
+    # Sums of squares about a far origin would cancel.
+    offset = np.nanmean(reference, axis=0)
+    rows, reference, weights, kept = flatten(values), reference - offset, np.ones((1, k)), None
     if np.isnan(rows.sum() + reference.sum()):
         shared = whole_landmarks(values) & whole_landmarks(reference)
         weights, kept = shared.astype(float), np.repeat(shared, d, axis=1)
@@ -76,7 +78,13 @@ def shared_moments(values: Floats, reference: Floats) -> tuple[Floats, Floats, F
     cross = centred @ (axes[:, :, None] * np.repeat(reference, d, axis=0)[:, None]).reshape(k * d, -1)
     goal = weights @ (reference**2).sum(axis=1) - count[:, 0] * (target**2).sum(axis=1)
     size = np.einsum("np,np->n", centred, centred)
-    return origin, np.broadcast_to(target, (n, d)), cross.reshape(n, d, d), size, np.broadcast_to(goal, n)
+    return (
+        origin,
+        np.broadcast_to(target + offset, (n, d)),
+        cross.reshape(n, d, d),
+        size,
+        np.broadcast_to(goal, n),
+    )
 
 
 def nearest_rotation(cross: Floats, reflect: bool = False) -> Floats:

@@ -1,7 +1,9 @@
 """Mirror images: bilateral symmetry within a shape, and specimens that are mirrored as a whole."""
 
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import combinations
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,6 +20,11 @@ SYMMETRIC_WITHIN = 0.25
 # A specimen counts as mirrored when reflecting it brings it this many times closer to the mean.
 _MIRRORED_RATIO = 2.5
 _OUTER_LANDMARKS = 10
+# Up to this share of the landmarks may lie on one side only. Leaving them out makes symmetry easier to find
+# by chance, so the rest must match this closely. Both were found by trial.
+_UNPAIRED_SHARE, _CLOSE_MATCH = 0.25, 0.06
+
+Pairs = Literal["auto", "find"] | Sequence[tuple[int, int]] | Ints | None
 
 
 @dataclass(frozen=True)
@@ -46,10 +53,41 @@ class Mirror:
         """The same mirror on sorted `landmarks` that include their partners."""
         return Mirror(np.searchsorted(landmarks, self.partner[landmarks]), self.normal)
 
-    def mismatch(self, shape: Floats) -> float:
-        """RMS distance between a shape (k, d) and its mirror image, in RMS radii."""
-        centred = flatten(shape - shape.mean(axis=0))
-        return float(np.linalg.norm(centred - self.apply(centred)) / np.linalg.norm(centred))
+    def unpaired(self, shape: Floats) -> Ints:
+        """The landmarks of a shape (k, d) that have no partner, yet lie well to one side."""
+        alone = self.partner == np.arange(len(shape))
+        return np.flatnonzero(alone & (self._misses(shape) > SYMMETRIC_WITHIN))
+
+    def mismatch(self, shape: Floats, *, excusing: bool = False) -> float:
+        """RMS distance between a shape (k, d) and its mirror image, in RMS radii.
+
+        If `excusing`, a few unpaired landmarks do not count.
+        """
+        misses, unpaired = self._misses(shape), self.unpaired(shape)
+        if excusing and len(unpaired) <= _UNPAIRED_SHARE * len(shape):
+            misses = np.delete(misses, unpaired)
+        return float(np.sqrt(np.mean(misses**2)))
+
+    def centre(self, shape: Floats) -> Floats:
+        """A point (d,) on the plane of symmetry of a shape (k, d)."""
+        paired = self.partner != np.arange(len(shape))
+        return np.asarray(shape[paired if paired.any() else ~paired].mean(axis=0))
+
+    def _misses(self, shape: Floats) -> Floats:
+        centred = (shape - self.centre(shape)) / rms_radius(shape)
+        return np.asarray(np.linalg.norm(centred - _reflect(centred[self.partner], self.normal), axis=1))
+
+
+def choose_mirror(pairs: Pairs, mean: Floats) -> Mirror | None:
+    """The mirror of a mean shape (k, d) that `fit`'s argument stands for."""
+    if not isinstance(pairs, str) or pairs not in ("auto", "find"):
+        return None if pairs is None else Mirror.of(mean, partners_from_pairs(pairs, len(mean)))
+    mirror = find_mirror(mean)
+    if not mirror and pairs == "find":
+        raise ShapecovError(
+            "The mean shape has no plane of symmetry to find pairs by. List them, if it has any."
+        )
+    return mirror
 
 
 def partners_from_pairs(pairs: ArrayLike, k: int) -> Ints:
@@ -71,14 +109,81 @@ def partners_from_pairs(pairs: ArrayLike, k: int) -> Ints:
 
 
 def find_mirror(shape: Floats) -> Mirror | None:
-    """The mirror under which a shape (k, d) is most nearly symmetric, if any gives it two sides."""
+    """The mirror under which a shape (k, d) is most nearly symmetric, if it is symmetric under any."""
     centred = (shape - shape.mean(axis=0)) / rms_radius(shape)
     tree = KDTree(centred)
-    mirrors = [_match(centred, normal, tree) for normal in _likely_normals(centred, tree)]
-    # A flat shape is its own mirror image, but has no left and right.
-    sided = [mirror for mirror in mirrors if len(mirror.pairs) >= len(shape) / 4]
-    best = min(sided, key=lambda mirror: mirror.mismatch(shape), default=None)
-    return best and Mirror.of(shape, best.partner)
+
+    def best_of(planes: Iterable[tuple[Floats, Floats]], within: float) -> tuple[Mirror | None, float]:
+        mirrors = [_match(centred, *plane, tree, within) for plane in planes]
+        # A flat shape is its own mirror image, but has no left and right.
+        sided = [mirror for mirror in mirrors if len(mirror.pairs) >= len(shape) / 4]
+        scored = [(mirror, mirror.mismatch(shape, excusing=within < np.inf)) for mirror in sided]
+        return min(scored, key=lambda pair: pair[1], default=(None, np.inf))
+
+    best, mismatch = best_of(((normal, 0 * normal) for normal in _likely_normals(centred, tree)), np.inf)
+    if mismatch > _CLOSE_MATCH:
+        # Landmarks on one side only shift the centroid off the plane, and would be paired by force.
+        other, closer = best_of(_bisectors(centred, tree), SYMMETRIC_WITHIN)
+        # Along a dense outline, any mirror image lies within half a step of some landmark.
+        step = np.median(np.asarray(tree.query(centred, k=2)[0])[:, 1])
+        if closer < min(_CLOSE_MATCH, mismatch / 2, step / 4):
+            best, mismatch = other, closer
+    return Mirror.of(shape, best.partner) if best and mismatch < SYMMETRIC_WITHIN else None
+
+
+def _reflect(points: Floats, normal: Floats) -> Floats:
+    matrix = np.eye(len(normal)) - 2 * np.outer(normal, normal)
+    return np.asarray(points.reshape(-1, len(normal)) @ matrix).reshape(points.shape)
+
+
+def _likely_normals(shape: Floats, tree: KDTree) -> Floats:
+    """Normals that may belong to a plane of symmetry of a centred shape (k, d).
+
+    The true one is a principal axis, but a shape that is as wide as it is long has no clear axes. It also
+    joins landmarks that lie equally far from the centre.
+    """
+    radii = np.linalg.norm(shape, axis=1)
+    outer = np.argsort(-radii, kind="stable")[:_OUTER_LANDMARKS]
+    joins = np.array([shape[a] - shape[b] for a, b in combinations(outer, 2)])
+    joins /= np.linalg.norm(joins, axis=1, keepdims=True) + np.finfo(float).tiny
+    misses = [np.mean(tree.query(_reflect(shape[:: len(shape) // 200 + 1], join))[0]) for join in joins]
+    return np.concatenate([np.linalg.eigh(shape.T @ shape)[1].T, joins[np.argsort(misses)[:2]]])
+
+
+def _bisectors(shape: Floats, tree: KDTree) -> list[tuple[Floats, Floats]]:
+    """The few planes between outer landmarks that mirror most of a shape (k, d), as normal and point."""
+    outer = np.argsort(-np.linalg.norm(shape, axis=1), kind="stable")[: 2 * _OUTER_LANDMARKS]
+    ends = shape[list(combinations(outer, 2))]
+    normals, centres = ends[:, 0] - ends[:, 1], ends.mean(axis=1)
+    normals /= np.linalg.norm(normals, axis=1, keepdims=True) + np.finfo(float).tiny
+    some = shape[:: len(shape) // 50 + 1]
+    heights = np.einsum("bsd,bd->bs", some - centres[:, None], normals)
+    misses = np.asarray(tree.query(some - 2 * heights[..., None] * normals[:, None])[0])
+    best = np.argsort(np.minimum(misses, SYMMETRIC_WITHIN).mean(axis=1), kind="stable")[:3]
+    return list(zip(normals[best], centres[best], strict=True))
+
+
+def _match(shape: Floats, normal: Floats, centre: Floats, tree: KDTree, within: float) -> Mirror:
+    """Pair landmarks across a plane, closest first, and refit the plane to the pairs.
+
+    With a limit on how far a partner may lie from the mirror image, the plane may leave the centroid.
+    """
+    k = len(shape)
+    for _ in range(3):
+        distance, nearest = map(
+            np.asarray, tree.query(_reflect(shape - centre, normal) + centre, k=min(k, 3))
+        )
+        partner, free = np.arange(k), [True] * k
+        order = np.argsort(distance, axis=None, kind="stable")[: np.count_nonzero(distance < within)]
+        for a, b in zip((order // min(k, 3)).tolist(), nearest.ravel()[order].tolist(), strict=True):
+            if free[a] and free[b]:
+                partner[a], partner[b] = b, a
+                free[a] = free[b] = False
+        if (partner == np.arange(k)).all():
+            break
+        mirror = Mirror.of(shape, partner)
+        normal, centre = mirror.normal, mirror.centre(shape) if within < np.inf else centre
+    return Mirror(partner, normal)
 
 
 def find_mirrored(values: Floats) -> Bools:
@@ -115,42 +220,6 @@ def flip(values: Floats) -> Floats:
     flipped = values.copy()
     flipped[..., 0] *= -1
     return flipped
-
-
-def _reflect(points: Floats, normal: Floats) -> Floats:
-    matrix = np.eye(len(normal)) - 2 * np.outer(normal, normal)
-    return np.asarray(points.reshape(-1, len(normal)) @ matrix).reshape(points.shape)
-
-
-def _likely_normals(shape: Floats, tree: KDTree) -> Floats:
-    """Normals that may belong to a plane of symmetry of a centred shape (k, d).
-
-    The true one is a principal axis, but a shape that is as wide as it is long has no clear axes. It also
-    joins landmarks that lie equally far from the centre.
-    """
-    radii = np.linalg.norm(shape, axis=1)
-    outer = np.argsort(-radii, kind="stable")[:_OUTER_LANDMARKS]
-    joins = np.array([shape[a] - shape[b] for a, b in combinations(outer, 2)])
-    joins /= np.linalg.norm(joins, axis=1, keepdims=True) + np.finfo(float).tiny
-    misses = [np.mean(tree.query(_reflect(shape[:: len(shape) // 200 + 1], join))[0]) for join in joins]
-    return np.concatenate([np.linalg.eigh(shape.T @ shape)[1].T, joins[np.argsort(misses)[:2]]])
-
-
-def _match(shape: Floats, normal: Floats, tree: KDTree) -> Mirror:
-    """Pair landmarks across a plane, closest first, and refit the plane to the pairs."""
-    k = len(shape)
-    for _ in range(3):
-        distance, nearest = map(np.asarray, tree.query(_reflect(shape, normal), k=min(k, 3)))
-        partner, free = np.arange(k), [True] * k
-        order = np.argsort(distance, axis=None, kind="stable")
-        for a, b in zip((order // min(k, 3)).tolist(), nearest.ravel()[order].tolist(), strict=True):
-            if free[a] and free[b]:
-                partner[a], partner[b] = b, a
-                free[a] = free[b] = False
-        if (partner == np.arange(k)).all():
-            break
-        normal = Mirror.of(shape, partner).normal
-    return Mirror(partner, normal)
 
 
 def _distances(values: Floats, reference: Floats) -> tuple[Floats, Floats, Floats]:

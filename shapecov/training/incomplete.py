@@ -10,6 +10,7 @@ So one factorisation of psi's block serves every fold. Each row of Z is weighted
 its shape has really observed: shapes that broke in the same place teach one another nothing about it.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -18,10 +19,13 @@ from scipy.sparse.linalg import LinearOperator, gmres
 from shapecov._typing import Bools, Floats, Ints
 from shapecov.covariance.estimate import Estimator
 from shapecov.covariance.precision import Conditional
+from shapecov.priors.base import Part
+from shapecov.priors.template import Template
+from shapecov.shapes.frame import Frame
 from shapecov.shapes.layout import by_pattern, coordinate_index, flatten
 from shapecov.shapes.pose import whole_landmarks
 
-# All found by trial: more rounds, steps or donors changed no completion by as much as a percent.
+# Rules of thumb, which trade accuracy against time. None is derived.
 ROUNDS = 3
 _STEPS_TO_THE_MEAN = 12
 _DONORS_AT_MOST = 48
@@ -43,7 +47,7 @@ class HoleFiller:
     """Fills the holes of any set of training shapes, knowing nothing of the shapes outside it."""
 
     estimator: Estimator  # of kernels alone
-    rounds: int = ROUNDS
+    rounds: int
     _conditionals: dict[bytes, Conditional] = field(default_factory=dict, repr=False, compare=False)
 
     def fill(self, values: Floats) -> Floats:
@@ -119,6 +123,13 @@ class HoleFiller:
             misses = hole.conditional.solve(own_gradients[:, hole.index]) - weights.T @ donor_misses
             filled[np.ix_(hole.members, hole.index)] -= misses
         return filled
+
+
+def make_filler(kernels: Sequence[Part], template: Template, frame: Frame, rounds: int) -> HoleFiller:
+    """A filler under fully specified kernels, which are weighted as against the plain scatter."""
+    # The mirror of a first guess may be lost on the better mean.
+    usable = [part for part in kernels if template.mirror or part.side == "own"]
+    return HoleFiller(Estimator(usable, template, frame, 1, frame.dimension), rounds)
 
 
 def _weigh_donors(tables: Floats, shares: Floats) -> tuple[Floats, Floats]:

@@ -34,6 +34,7 @@ class Settings:
     grid: Mapping[str, ArrayLike] | None = None
     seed: Seed = 0
     ids: Sequence[str] = ()
+    score: bool = False
 
     def __post_init__(self) -> None:
         for power in np.ravel(np.array(self.q, dtype=object)):
@@ -67,7 +68,7 @@ def search_ar1(prior: BlockAR1, sample: Sample, template: Template, settings: Se
     if prior.rho is None and np.isin(template.edges, template.pinned).any(axis=1).all():
         prior, notes = (
             replace(prior, rho=0.0),
-            ("No landmarks follow one another on a curve, so rho is idle.",),
+            ("These landmarks lie on no curve, so rho, the correlation along curves, was set to 0.",),
         )
     parameters = []
     if prior.rho is None:
@@ -110,7 +111,7 @@ def _search(
     template: Template,
     settings: Settings,
 ) -> Selection:
-    if alpha and not parameters and not settings.searches:
+    if alpha and not (parameters or settings.searches or settings.score):
         return Selection(add_up(build({"alpha": alpha})), *settings.degrees(sample))
 
     def whitened(values: Mapping[str, float]) -> Whitened:

@@ -5,9 +5,12 @@ from dataclasses import dataclass
 import pandas as pd
 import xarray as xr
 
+from shapecov.covariance.estimate import Estimator
 from shapecov.priors.ar1 import BlockAR1
 from shapecov.priors.base import Prior
 from shapecov.priors.custom import CustomPsi
+from shapecov.priors.template import Template
+from shapecov.shapes.frame import Frame
 from shapecov.stats.predictive.densities import Predictive
 
 
@@ -34,6 +37,9 @@ class Selection:
         What was done, in plain sentences.
     warnings : tuple of str
         The doubts that were issued.
+    neighbours : int
+        On how many landmarks near it each part of a large shape depends, in Vecchia's approximation of the
+        covariance. 0 means that nothing is approximated.
     """
 
     prior: Prior
@@ -44,6 +50,11 @@ class Selection:
     candidates: pd.DataFrame | None = None
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    neighbours: int = 0
+
+    def _estimator(self, template: Template, frame: Frame) -> Estimator:
+        """What turns residuals into the covariance that was chosen."""
+        return Estimator(self.prior.parts, template, frame, self.q, self.m, self.neighbours)
 
     @property
     def parameters(self) -> dict[str, float]:

@@ -3,7 +3,7 @@ import pytest
 from scipy.linalg import null_space
 
 import shapecov
-from shapecov.analysis.landmark_faults import View
+from shapecov.analysis.screening.landmark_faults import View
 
 
 @pytest.fixture(scope="module")

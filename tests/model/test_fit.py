@@ -14,11 +14,9 @@ from shapecov import (
     Localisation,
     Nugget,
     ShapecovError,
-    ShapecovWarning,
     SpatialKernel,
 )
-from shapecov.tuning.blend import _TAIL_DEGREES, _derivatives
-from shapecov.tuning.validation import validation_folds
+from shapecov._errors import collect_doubts
 
 NOTCHES = shapecov.simulate(12, 14)
 
@@ -103,32 +101,6 @@ def test_searching_m_and_q_never_scores_worse():
     assert searched.predictive.total > stated.predictive.total
 
 
-def test_tuning_follows_the_gradient_of_the_held_out_density(hide):
-    shapes = NOTCHES.copy()
-    shapes[:6], shapes[6:9] = hide(shapes[:6], [3, 4]), hide(shapes[6:9], [9])
-    model = shapecov.fit(shapes, BlockAR1(0.9, 1e-3))
-    trial = validation_folds(
-        [Nugget(), SpatialKernel(1.0), Localisation(0.5)], model._sample, model._template
-    )[1]
-    assert trial.missing.any()
-
-    def density(logs):
-        total = 0
-        for row, missing in zip(trial.held, trial.missing, strict=True):
-            seen = np.repeat(~missing, 2)
-            basis = null_space(trial.pose[:, seen])
-            covariance = basis.T @ np.tensordot(np.exp(logs), trial.terms, 1)[seen][:, seen] @ basis
-            square = row[seen] @ basis @ np.linalg.solve(covariance, row[seen] @ basis)
-            total -= np.linalg.slogdet(covariance)[1] + (_TAIL_DEGREES + len(covariance)) * np.log1p(
-                square / 4
-            )
-        return total / 2
-
-    logs = np.log([1e-6, 1e-4, 0.1])
-    numeric = [(density(logs + step) - density(logs - step)) / 2e-5 for step in 1e-5 * np.eye(3)]
-    np.testing.assert_allclose(_derivatives(trial, np.exp(logs))[0], numeric, rtol=1e-5)
-
-
 def test_tuning_recovers_the_kernels_that_made_the_data(brains):
     mean, rng = brains.values[0], np.random.default_rng(0)
     distance = np.sqrt(3) * np.linalg.norm(mean - mean[:, None], axis=2) / np.sqrt(mean.var(axis=0).sum())
@@ -146,16 +118,6 @@ def test_the_automatic_choice_reports_its_candidates_and_can_be_repeated(vertebr
     again = shapecov.fit(vertebrae[::5], model.selection.prior, pairs=model.pairs, q=1)
     assert again.selection.candidates is None
     np.testing.assert_allclose(again.covariance(), model.covariance(), rtol=1e-9, atol=1e-15)
-
-
-def test_at_great_size_the_automatic_choice_keeps_to_ar1_and_dense_priors_are_refused(monkeypatch):
-    shapes = shapecov.simulate(6, 2500)
-    selection = shapecov.fit(shapes).selection
-    assert isinstance(selection.prior, BlockAR1)
-    assert "kept to block AR(1)" in str(selection)
-    monkeypatch.setattr("shapecov._memory.total_memory", lambda: 1e9)
-    with pytest.raises(ShapecovError, match=r"about 3\.2 GB"):
-        shapecov.fit(shapes, SpatialKernel())
 
 
 @settings(max_examples=8)
@@ -190,8 +152,9 @@ def test_a_subject_a_duplicate_and_a_mirror_image_are_never_split_between_folds(
 def test_mirrored_specimens_are_named_and_reflected_only_on_request(brains):
     shapes = brains[:10].copy()
     shapes.values[4] *= [1, 1, -1]
-    with pytest.warns(ShapecovWarning, match=f"{shapes['specimen'].values[4]}: mirrored"):
-        left = shapecov.fit(shapes, BlockAR1(0.0, 1e-3))
+    with collect_doubts() as doubts:
+        left = shapecov.fit(shapes, BlockAR1(0.0, 1e-3), keep_outliers=True)
+    assert f"{shapes['specimen'].values[4]}: mirrored" in doubts[0]
     clean, reflected = (
         shapecov.fit(each, BlockAR1(0.0, 1e-3), reflect=True) for each in (brains[:10], shapes)
     )

@@ -3,7 +3,7 @@ import pytest
 
 import shapecov
 from shapecov import ShapecovError
-from shapecov.shapes.symmetry import find_mirror, find_mirrored, partners_from_pairs
+from shapecov.shapes.symmetry import Mirror, find_mirror, find_mirrored, partners_from_pairs
 
 
 def test_pairs_are_found_in_any_pose(brains, repose):
@@ -21,7 +21,10 @@ def test_pairs_are_found_in_a_shape_without_clear_principal_axes(vertebrae, step
 
 
 def test_mirroring_twice_changes_nothing(brains):
-    mirror, rows = find_mirror(brains.values[0]), np.random.default_rng(0).normal(size=(3, 72))
+    mirror, rows = (
+        Mirror.of(brains.values[0], np.roll(np.arange(24), 12)),
+        np.random.default_rng(0).normal(size=(3, 72)),
+    )
     assert not np.allclose(mirror.apply(rows), rows)
     np.testing.assert_allclose(mirror.apply(mirror.apply(rows)), rows)
 
