@@ -18,7 +18,7 @@ from shapecov.io.surfaces.structures import is_structure_set, read_structure
 from shapecov.io.surfaces.volumes import VOLUME_SUFFIXES, load_volume, naming, volume_shape
 from shapecov.io.surfaces.voxels import Labels, enclose, select, touches_edge
 from shapecov.shapes.meshes import Surface
-from shapecov.shapes.meshes.cleaning import NOTABLE_LOSS, check_solid, share_faces, tidy, weld
+from shapecov.shapes.meshes.cleaning import check_solid, share_faces, tidy_all, weld
 
 Sources = PathLike | Iterable[PathLike]
 
@@ -107,13 +107,9 @@ def _tidied(surfaces: dict[str, Surface]) -> dict[str, Surface]:
         surfaces = {name: weld(surface) for name, surface in surfaces.items()}
     if share_faces(list(surfaces.values())):
         return surfaces
-    losses = []
-    for name in progress(surfaces, "Tidying surfaces"):
-        with naming(Path(surfaces[name].source)):
-            surfaces[name], lost = tidy(surfaces[name])
-        losses += [f"{name} ({lost:.0%} of its area)"] * (lost > NOTABLE_LOSS)
-    if losses:
-        warn(f"Dropped stray pieces from {listing(losses)}. Check that they were no part of the anatomy.")
+    surfaces, doubts = tidy_all(surfaces)
+    for doubt in doubts:
+        warn(doubt)
     return surfaces
 
 

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from shapecov._errors import ShapecovError
 from shapecov.io.outgoing import Outgoing
 from shapecov.shapes.meshes import Surface, get_faces
-from shapecov.shapes.meshes.surface import dot, normal_variance, unit
+from shapecov.shapes.meshes.surface import normal_variance, unit
 
 # PLY colours: bone where observed, and from yellow to red as the uncertainty of an estimate grows.
 _OBSERVED, _SUREST, _LEAST_SURE = np.array([[225, 220, 205], [255, 215, 80], [190, 30, 40]])
@@ -45,7 +45,7 @@ def render_mesh(shapes: Outgoing, specimen: int, format: str) -> bytes:
     surface = Surface(
         shapes.values[specimen], get_faces(shapes.shapes), frame=frame * (frame in ("RAS", "LPS"))
     )
-    if dot(surface.centres - surface.centroid, surface.area_vectors).sum() < 0:  # as a mirror image is
+    if surface.volume < 0:  # as a mirror image is
         surface = Surface(surface.vertices, surface.faces[:, ::-1], frame=surface.frame)
     fields = {}
     if shapes.estimated is not None and shapes.covariance is not None:

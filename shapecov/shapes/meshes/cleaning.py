@@ -1,6 +1,6 @@
 """From a mesh as scanners and segmenters leave it to one that is joined up and faces outward."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -8,9 +8,10 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
-from shapecov._errors import ShapecovError
+from shapecov._errors import ShapecovError, listing
+from shapecov._progress import progress
 from shapecov._typing import Bools, Ints
-from shapecov.shapes.meshes.surface import Surface, dot, edge_numbers, half_edges, keep_faces
+from shapecov.shapes.meshes.surface import Surface, dot, edge_numbers, half_edges, keep_faces, naming_specimen
 
 # Rules of thumb, as shares of the largest piece's area. A speck is stray wherever it lies, and a small piece
 # is if it lies further from the large ones than a share of their radius.
@@ -18,7 +19,7 @@ _SPECK, _SMALL, _APART = 0.01, 0.2, 0.3
 # Single precision leaves a tilted plane about this thick, as a share of its width.
 _FLAT = 1e-4
 # Dropping more than this share of the area is worth a warning.
-NOTABLE_LOSS = 0.02
+_NOTABLE_LOSS = 0.02
 
 
 def tidy(surface: Surface) -> tuple[Surface, float]:
@@ -32,6 +33,17 @@ def tidy(surface: Surface) -> tuple[Surface, float]:
     main = keep_faces(whole, ~stray) if stray.any() else whole
     check_solid(main)
     return _face_outward(main), float(whole.areas[stray].sum() / whole.areas.sum())
+
+
+def tidy_all(surfaces: Mapping[str, Surface]) -> tuple[dict[str, Surface], list[str]]:
+    """Tidy some surfaces, by their ids. The doubt names those that lost much."""
+    tidied, losses = {}, []
+    for name in progress(surfaces, "Tidying surfaces"):
+        with naming_specimen(name):
+            tidied[name], lost = tidy(surfaces[name])
+        losses += [f"{name} ({lost:.0%} of its area)"] * (lost > _NOTABLE_LOSS)
+    doubt = f"Dropped stray pieces from {listing(losses)}. Check that they were no part of the anatomy."
+    return tidied, [doubt] * bool(losses)
 
 
 def check_solid(surface: Surface) -> None:

@@ -1,5 +1,7 @@
 """One triangle mesh, and its measures."""
 
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -63,12 +65,12 @@ class Surface:
     @cached_property
     def normals(self) -> Floats:
         """The unit normal at each vertex, shape (v, 3)."""
-        return unit(self._gather(self.area_vectors))
+        return unit(self.gather(self.area_vectors))
 
     @cached_property
     def vertex_areas(self) -> Floats:
         """Each vertex's share of the area, shape (v,)."""
-        return self._gather(self.areas[:, None])[:, 0] / 3
+        return self.gather(self.areas[:, None])[:, 0] / 3
 
     @cached_property
     def centroid(self) -> Floats:
@@ -81,10 +83,44 @@ class Surface:
         squares = ((self.vertices - self.centroid) ** 2).sum(axis=1)
         return float(np.sqrt(np.average(squares, weights=self.vertex_areas)))
 
-    def _gather(self, values: Floats) -> Floats:
+    @cached_property
+    def volume(self) -> float:
+        """The volume that the faces span with the centroid. It is negative if they face inward."""
+        return float(dot(self.centres - self.centroid, self.area_vectors).sum() / 3)
+
+    def gather(self, values: Floats) -> Floats:
         """Sum values (f, m) of the faces around each vertex."""
         corners, count = self.faces.ravel(), len(self.vertices)
         return np.column_stack([np.bincount(corners, np.repeat(each, 3), count) for each in values.T])
+
+
+Surfaces = Surface | Iterable[Surface] | Mapping[str, Surface]
+
+
+def as_surfaces(surfaces: Surfaces) -> dict[str, Surface]:
+    """Whatever a caller may pass as surfaces, by their ids. The meshes of trimesh and the like will do."""
+    given = [surfaces] if hasattr(surfaces, "faces") or not isinstance(surfaces, Iterable) else surfaces
+    named = {}
+    for name, each in given.items() if isinstance(given, Mapping) else enumerate(given):
+        if not (hasattr(each, "vertices") and hasattr(each, "faces")):
+            raise ShapecovError(
+                f"Got a {type(each).__name__} in place of a surface. Give what shapecov.read_surfaces reads, "
+                "or shapecov.Surface(vertices, faces)."
+            )
+        with naming_specimen(name):
+            named[str(name)] = each if isinstance(each, Surface) else Surface(each.vertices, each.faces)
+    if not named:
+        raise ShapecovError("There are no surfaces. Give at least one.")
+    return named
+
+
+@contextmanager
+def naming_specimen(name: object) -> Iterator[None]:
+    """Begin a refusal with the specimen that it is about."""
+    try:
+        yield
+    except ShapecovError as error:
+        raise ShapecovError(f"Specimen {name}: {error}") from None
 
 
 def lengths(vectors: Floats) -> Floats:
