@@ -141,8 +141,8 @@ def _check_units(surfaces: Mapping[str, Surface]) -> None:
         odd, word = (small, "smaller") if small.mean() <= 0.5 else (~small, "larger")
         ratio = np.median(radii[~small]) / np.median(radii[small])
         raise ShapecovError(
-            f"Specimen {culprits(surfaces, odd)}: about {float(f'{ratio:.2g}'):,g} times {word} than the rest, "
-            "so the units seem mixed. Bring all surfaces to one unit."
+            f"Specimen {culprits(surfaces, odd)}: about {float(f'{ratio:.2g}'):,g} times {word} than the "
+            "rest, so the units seem mixed. Bring all surfaces to one unit."
         )
 
 
