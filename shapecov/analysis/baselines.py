@@ -3,7 +3,6 @@
 from typing import Literal
 
 import numpy as np
-from scipy.interpolate import RBFInterpolator
 
 from shapecov._typing import Bools, Floats
 from shapecov.shapes.geometry import farthest_first
@@ -22,6 +21,8 @@ def fill_by_mean(mean: Floats, values: Floats, lost: Bools) -> Floats:
 
 def fill_by_spline(mean: Floats, values: Floats, lost: Bools) -> Floats:
     """As `fill_by_mean`, but warp the mean to each shape with a thin-plate spline."""
+    from scipy.interpolate import RBFInterpolator  # slow to load
+
     n, _, d = values.shape
     knots = np.flatnonzero(~lost)
     if len(knots) > _KNOTS_AT_MOST:

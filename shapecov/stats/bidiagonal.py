@@ -10,7 +10,6 @@ That density is log-concave, and sharply peaked when p is large.
 from functools import cached_property, lru_cache
 
 import numpy as np
-from scipy.interpolate import CubicSpline
 from scipy.linalg import cholesky_banded
 from scipy.special import gammaln
 
@@ -90,6 +89,8 @@ class Response:
     _KNOTS = 30 * np.linspace(0, 1, 80) ** 2.5
 
     def __init__(self, nu: float, p: int, q: int, depth: int) -> None:
+        from scipy.interpolate import CubicSpline  # slow to load
+
         self._nu, self._unit = nu, nu ** (1 - 1 / q)
         a = self._unit * np.expm1(self._KNOTS)
         counts = np.where(np.arange(2 * depth - 1) % 2, p, nu)

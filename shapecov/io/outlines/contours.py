@@ -11,7 +11,6 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.ndimage import gaussian_filter1d
 
 from shapecov._typing import Bools, Floats
 from shapecov.io.outlines.drawing import Contour
@@ -118,6 +117,8 @@ def _smooth(vertices: Floats, *, closed: bool) -> Floats:
 
 
 def _blur(points: Floats, width: float, closed: bool) -> Floats:
+    from scipy.ndimage import gaussian_filter1d  # slow to load
+
     if closed:
         return gaussian_filter1d(points, width, axis=0, mode="wrap")
     margin = int(4 * width) + 1

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import ndimage
 
 from shapecov._errors import ShapecovError
 from shapecov._typing import Bools, Floats, Ints
@@ -80,6 +79,8 @@ def find_labels(pixels: NDArray[Any]) -> LabelImage:
 
 def _fill_greys(levels: Ints, level_colours: Floats, colours: Floats, index: Ints) -> Ints:
     """Give each grey pixel a level from nearby: between 0 and 200, a grey of 100 is not the label 100."""
+    from scipy import ndimage  # slow to load
+
     grey = (levels < 0) | ~_in_blocks(levels)
     nearest: Any = ndimage.distance_transform_edt(grey, return_distances=False, return_indices=True)
     filled: Ints = levels[tuple(nearest)]
@@ -151,6 +152,8 @@ def _background(colours: Floats, levels: Ints) -> int:
 
 
 def _refuse_photograph(index: Ints, grey: Bools) -> None:
+    from scipy import ndimage  # slow to load
+
     if not grey.any():
         return
     labelled = (index > 0).sum()

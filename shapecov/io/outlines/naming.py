@@ -4,7 +4,6 @@ from collections.abc import Mapping, Sequence
 from statistics import median_high
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 
 from shapecov._errors import ShapecovError, listing
 from shapecov._typing import Floats
@@ -99,6 +98,8 @@ def _features(contours: Sequence[Contour]) -> Floats:
 
 
 def _assign(features: Floats, typical: Floats) -> list[int]:
+    from scipy.optimize import linear_sum_assignment  # slow to load
+
     return list(linear_sum_assignment(((features[:, None] - typical) ** 2).sum(axis=2))[1])
 
 

@@ -4,8 +4,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import ndimage, sparse
-from scipy.interpolate import CubicSpline
+from scipy import sparse
 
 from shapecov._errors import ShapecovError, listing
 from shapecov._memory import require_memory
@@ -66,6 +65,8 @@ def find_name(label: int | str, names: Iterable[str]) -> str | None:
 
 def enclose(inside: Bools, affine: Floats, source: str, frame: str) -> Surface:
     """A smooth, closed surface around some voxels (i, j, k), whose indices `affine` (4, 4) places."""
+    from scipy import ndimage  # slow to load
+
     box = ndimage.find_objects(inside.view(np.uint8))[0]
     if min(inside[box].shape) < 2:
         raise ShapecovError(
@@ -99,6 +100,9 @@ def _between_slices(solid: Bools, pixel: Floats, factor: int) -> NDArray[np.floa
 
     It interpolates each slice's signed distance from its outline, so one outline grows into the next.
     """
+    from scipy import ndimage  # slow to load
+    from scipy.interpolate import CubicSpline  # slow to load
+
     depths = np.zeros(solid.shape, dtype=np.float32)
     drawn = np.flatnonzero(solid.any(axis=(1, 2)))
     for at in drawn:

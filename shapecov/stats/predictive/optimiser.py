@@ -8,7 +8,6 @@ the sampled score itself is level, so the guide's errors cost time but do not mo
 from collections.abc import Callable, Mapping
 
 import numpy as np
-from scipy.optimize import Bounds, minimize, minimize_scalar
 
 from shapecov._progress import progress
 from shapecov._typing import Floats
@@ -78,6 +77,8 @@ class Climb:
 
     def _best_alpha(self, coordinates: Floats, slope: float, trusted: Floats) -> Floats:
         """Append the tilted guide's best log alpha, which takes no new spectrum to find."""
+        from scipy.optimize import minimize_scalar  # slow to load
+
         lower, upper = np.clip(trusted, *self._alpha_bounds(coordinates))
         if lower == upper:
             return np.append(coordinates, lower)
@@ -91,6 +92,8 @@ class Climb:
 
     def _maximise(self, start: Floats, tilt: Floats, reach: float) -> Floats:
         """Return the point within `reach` of `start` where the tilted guide is highest."""
+        from scipy.optimize import Bounds, minimize  # slow to load
+
         space, trusted = self._space, start[:, None] + [-reach, reach]
         first = self._best_alpha(start[:-1], tilt[-1], trusted[-1])
         if not space.parameters:
