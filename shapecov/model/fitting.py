@@ -13,6 +13,7 @@ from shapecov._typing import Bools, Ints, Seed
 from shapecov._words import runs
 from shapecov.model.learning import Recipe, learn
 from shapecov.model.model import Model
+from shapecov.model.modes import default_rule
 from shapecov.priors import BlockAR1, CustomPsi, Prior
 from shapecov.priors.template import Template
 from shapecov.shapes.alignment import renew_poses
@@ -112,7 +113,8 @@ def fit(
     selection = replace(chosen, notes=(*_describe_pairs(template), *chosen.notes), warnings=tuple(doubts))
     for doubt in doubts:
         warn(doubt)
-    return Model(renew_poses(shapes, fitted.specimens.aligned), fitted.amended(selection=selection))
+    fitted = fitted.amended(selection=selection, mode_rule=default_rule(wanted))
+    return Model(renew_poses(shapes, fitted.specimens.aligned), fitted)
 
 
 def _as_prior(prior: object) -> Prior | None:

@@ -2,7 +2,7 @@
 
 from copy import deepcopy
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 from typing import NoReturn
 
 import numpy as np
@@ -21,7 +21,7 @@ from shapecov.model import storage
 from shapecov.model.fitted import Fitted
 from shapecov.model.inputs import Predictor, as_noise, match, over_specimens
 from shapecov.model.learning import describe_rare_landmarks
-from shapecov.model.modes import Modes, find_modes
+from shapecov.model.modes import ModeFinder, Modes, check_rule, mode_variables
 from shapecov.priors.template import Template
 from shapecov.shapes.curves import Curve
 from shapecov.shapes.layout import DIMS, coordinates_of, flatten, make_room
@@ -30,7 +30,6 @@ from shapecov.stats.checks import finite_array, generator, whole_number
 from shapecov.training.sample import Sample
 from shapecov.tuning.selection import Selection
 
-_MODES_BY_DEFAULT = 10
 _MODES_SAMPLED = 50
 _TABLES = ("predictive", "surface", "candidates")
 
@@ -40,11 +39,10 @@ class Model:
 
     _labels: xr.Dataset
     _fitted: Fitted
-    _modes: dict[int, Modes]
 
     def __init__(self, labels: xr.DataArray | xr.Dataset, fitted: Fitted) -> None:
         coordinates = xr.Dataset(coords=coordinates_of(labels, *DIMS), attrs=deepcopy(labels.attrs))
-        vars(self).update(_labels=coordinates, _fitted=fitted, _modes={})
+        vars(self).update(_labels=coordinates, _fitted=fitted)
 
     def __setattr__(self, name: str, value: object) -> NoReturn:
         raise AttributeError("A model never changes. Fit another.")
@@ -132,24 +130,42 @@ class Model:
         Returns
         -------
         xarray.Dataset
-            ``direction`` (mode, landmark, axis), of unit length; the MAP's ``eigenvalue`` (mode); the
-            ``spread`` (mode), which is the standard deviation of left-out shapes along the mode; its
-            ``share`` (mode) of their variance; and the ``score`` (specimen, mode) and ``misfit`` (specimen)
-            of each training shape.
-            Modes count from 0.
+            ``direction`` (mode, landmark, axis), of unit length, and the ``score`` (specimen, mode) and
+            ``misfit`` (specimen) of each training shape. Modes count from 0. For each:
+
+            - ``spread``, the standard deviation of left-out shapes along it, and its ``share`` of their
+              variance, with 95% intervals such as ``spread_low`` to ``spread_high``;
+            - ``eigenvalue``, the MAP's variance along it;
+            - ``stability``, from 0 to 1: how much of it another sample would find again;
+            - ``mixes_with_next``, whether another sample might exchange or blend it with later modes;
+            - ``from_prior``, from 0 to 1: how much of it no combination of the training shapes shows.
         """
         modes = self._find_modes(count)
-        variables = {
-            "direction": (("mode", "landmark", "axis"), self._sample.frame.unflatten(modes.directions)),
-            "eigenvalue": ("mode", modes.eigenvalues),
-            "spread": ("mode", modes.spreads),
-            "share": ("mode", modes.spreads**2 / modes.total_variance),
-            "score": (("specimen", "mode"), flatten(self.residuals.values) @ modes.directions.T),
-            "misfit": ("specimen", self._fitted.misfits[:, 0] / self._calibration.limits.usual[0]),
-        }
+        variables = mode_variables(self._mode_finder, modes, flatten(self.residuals.values))
+        variables["misfit"] = "specimen", self._fitted.misfits[:, 0] / self._calibration.limits.usual[0]
         coordinates = make_room(coordinates_of(self._labels, *DIMS), "mode", *variables)
         coordinates["mode"] = xr.Variable("mode", np.arange(len(modes.spreads)))
         return xr.Dataset(variables, coordinates, self._labels.attrs)
+
+    @property
+    def mode_rule(self) -> str:
+        """How the modes are chosen: "rebuilding" or "map". See `with_modes`."""
+        return self._fitted.mode_rule
+
+    def with_modes(self, rule: str) -> "Model":
+        """The same model with other modes, which its scores, samples, plots and saved file then follow.
+
+        Parameters
+        ----------
+        rule : {"rebuilding", "map"}
+            "rebuilding" chooses them to rebuild new shapes, as the automatic prior does. "map" takes the
+            eigenvectors of `covariance`, as the paper and ``prior="ar1"`` do.
+
+        Returns
+        -------
+        Model
+        """
+        return Model(self._labels, self._fitted.amended(mode_rule=check_rule(rule)))
 
     def project(self, shapes: xr.DataArray, modes: int | None = None) -> xr.DataArray:
         """The scores of shapes on the first `modes` modes.
@@ -380,19 +396,14 @@ class Model:
             _ = self._fitted.completer, self._calibration.limits
         return shapes, Predictor(self._fitted, order)
 
+    @cached_property
+    def _mode_finder(self) -> ModeFinder:
+        psi, mirror, folds = self._estimator.psi, self._template.mirror, self._calibration.folds
+        return ModeFinder(self._sample, self._estimate, psi, mirror, folds, self.mode_rule)
+
     def _find_modes(self, count: int | None) -> Modes:
-        most = self._sample.frame.dimension
-        count = min(_MODES_BY_DEFAULT, most) if count is None else whole_number(count, "The number of modes")
-        if count > most:
-            raise ShapecovError(f"These shapes have {most} modes, not {count}. Ask for fewer.")
-        # Finding them ten at a time lets nearby requests share the work, and agree exactly.
-        batch = min(-(-count // _MODES_BY_DEFAULT) * _MODES_BY_DEFAULT, most)
-        if batch not in self._modes:
-            with threads_for(self._fitted.dense_order):
-                self._modes[batch] = find_modes(
-                    self._estimate, self._estimator.psi, self._sample, self._calibration.folds, batch
-                )
-        return self._modes[batch].first(count)
+        with threads_for(self._fitted.dense_order):
+            return self._mode_finder.first(count)
 
     def _label(self, values: Floats, *dims: str) -> xr.DataArray:
         return xr.DataArray(values, coordinates_of(self._labels, *dims), dims, "position", self._labels.attrs)

@@ -15,7 +15,7 @@ def model(vertebrae):
 @pytest.mark.parametrize("landmarks", [30, 260])
 @pytest.mark.parametrize("options", [{}, {"prior": BlockAR1(0.95, 1e-3), "align": "endpoint"}], ids=str)
 def test_modes_are_the_eigenvectors_of_the_covariance_even_beyond_the_sample(landmarks, options):
-    model = shapecov.fit(shapecov.simulate(6, landmarks), **options)
+    model = shapecov.fit(shapecov.simulate(6, landmarks), **options).with_modes("map")
     covariance, modes = model.covariance(), model.modes(12)
     directions, eigenvalues = modes["direction"].values.reshape(12, -1), modes["eigenvalue"].values
     np.testing.assert_allclose(eigenvalues, np.linalg.eigvalsh(covariance)[::-1][:12], rtol=1e-7)

@@ -37,11 +37,6 @@ class Modes:
     spread_bounds: Floats  # (count, 2)
     share_bounds: Floats  # (count, 2)
 
-    @property
-    def total_variance(self) -> float:
-        """Of the held-out shapes."""
-        return float(self.spreads[0] ** 2 / self.shares[0])
-
     def first(self, count: int) -> "Modes":
         """Copies of the leading ones among them."""
         return Modes(*(values[:count].copy() for values in vars(self).values()))
