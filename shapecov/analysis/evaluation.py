@@ -1,6 +1,8 @@
 """Cross-validation of the whole pipeline on a user's own shapes."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,6 +13,7 @@ from shapecov._errors import ShapecovError, collect_doubts, culprits, warn
 from shapecov._progress import progress
 from shapecov._threads import threads_for
 from shapecov._typing import Floats, Ints, Seed
+from shapecov.analysis.learning import CrossValidation, learning_table, measure_learning, training_sizes
 from shapecov.analysis.measures import (
     METHODS,
     MODE_MEASURES,
@@ -58,16 +61,23 @@ class Evaluation:
         What was done, in plain sentences.
     warnings : tuple of str
         The doubts that were issued.
+    learning_curve : xarray.Dataset or None
+        If asked for: ``relative_error`` (shapes, approach, pattern) and the ``generalisation`` (shapes) of
+        five modes, with standard errors, by the number of training ``shapes``. ``gain`` (pattern) forecasts
+        the share by which ten more specimens would lower the error.
     """
 
     completion: xr.Dataset
     modes: xr.Dataset
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    learning_curve: xr.Dataset | None = None
 
     def __repr__(self) -> str:
         doubts = [f"Warning: {doubt}" for doubt in self.warnings]
-        return "\n".join([*self.notes, "", *self._completion_table(), "", *self._modes_table(), *doubts])
+        curve = [] if self.learning_curve is None else ["", *learning_table(self.learning_curve)]
+        tables = [*self._completion_table(), "", *self._modes_table(), *curve]
+        return "\n".join([*self.notes, "", *tables, *doubts])
 
     def _completion_table(self) -> list[str]:
         def row(title: str, cells: list[str]) -> str:
@@ -108,6 +118,7 @@ def evaluate(
     hide: float = 0.3,
     repeats: int = 4,
     modes: int = 20,
+    learning_curve: bool | Sequence[int] = False,
     **fit_options: Any,
 ) -> Evaluation:
     """Measure completion and modes on held-out shapes. Each fold aligns and tunes afresh.
@@ -129,6 +140,8 @@ def evaluate(
         How many losses of each pattern a specimen is completed from.
     modes : int
         The most modes to measure.
+    learning_curve : bool or sequence of int
+        Whether to repeat the folds with fewer training shapes, or with how many. True tries five numbers.
     **fit_options
         For `fit`, such as ``prior="ar1"``.
 
@@ -147,8 +160,12 @@ def evaluate(
     shapes = shapes.copy(data=values)
     given, subjects = subjects, find_groups(values, subjects, fit_options.get("pairs"))
     fold_of = _deal(subjects, folds, rng)
+    curve, curve_sizes = None, training_sizes(learning_curve, fold_of)
     facing = [f"Reflected the mirrored {culprits(ids, mirrored)}."] * bool(reflect and mirrored.any())
     voiced = [*describe_mirrored(ids, mirrored & (not reflect)), *describe_copies(ids, given, subjects)]
+
+    def fit_on(places: Ints) -> Model:
+        return _fit_fold(shapes[places], subjects[places], seed=seed, **fit_options)
 
     errors, coverage = np.empty((n, len(METHODS), len(PATTERNS))), np.empty((n, len(PATTERNS)))
     measures: list[Floats] = []
@@ -156,7 +173,7 @@ def evaluate(
     with collect_doubts(), threads_for(k * d):  # They would recur in every fold.
         for fold in progress(range(fold_of.max() + 1), "Evaluating"):
             held = fold_of == fold
-            model = _fit_fold(shapes[~held], subjects[~held], seed=seed, **fit_options)
+            model = fit_on(np.flatnonzero(~held))
             errors[held], coverage[held] = measure_completion(model, values[held], hidden, repeats, rng)
             measures.append(
                 measure_modes(model, values[held], min(modes, model._sample.frame.dimension), rng)
@@ -174,12 +191,18 @@ def evaluate(
     voiced += [
         f"Fitting raised a doubt in {len(doubts)} of {len(sizes)} folds. In one: {d}" for d in doubts[:1]
     ]
+    if curve_sizes:
+        standard_error = partial(_standard_error, subjects=subjects)
+        trial = CrossValidation(values, subjects, fold_of, hidden, repeats, fit_on, standard_error)
+        with collect_doubts(), threads_for(k * d):
+            curve, omissions = measure_learning(trial, curve_sizes, rng)
+        voiced += omissions
     for doubt in voiced:
         warn(doubt)
     completion = _label_completion(shapes, errors, coverage, subjects).assign_coords(
         fold=("specimen", fold_of)
     )
-    return Evaluation(completion, _label_modes(measures, sizes), tuple(notes), tuple(voiced))
+    return Evaluation(completion, _label_modes(measures, sizes), tuple(notes), tuple(voiced), curve)
 
 
 def _deal(subjects: Ints, folds: int, rng: np.random.Generator) -> Ints:
