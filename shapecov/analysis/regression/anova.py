@@ -14,10 +14,10 @@ from shapecov._errors import ShapecovError
 from shapecov._progress import progress
 from shapecov._typing import Bools, Floats, Ints
 from shapecov.analysis.regression.design import Design, added_basis, rank, span
+from shapecov.analysis.regression.metric import residual_products
 from shapecov.analysis.regression.permutation import Permuter
 from shapecov.covariance.precision import Precision
-from shapecov.shapes.geometry import fixes_pose
-from shapecov.shapes.layout import coordinate_index, flatten, unflatten
+from shapecov.shapes.layout import flatten, unflatten
 from shapecov.training.sample import Sample, by_pattern
 
 # Permutations are taken in batches of about this many numbers, to bound the memory.
@@ -78,7 +78,11 @@ def assess_term(
         raise ShapecovError(
             f"No landmark was observed in enough specimens that differ in {term!r}. Add fuller specimens."
         )
-    basis, gram = span(others), _gram(blocks, sample, precision)
+    basis, untested = (
+        span(others),
+        ~np.isin(np.arange(k), np.concatenate([each.landmarks for each in blocks])),
+    )
+    gram = residual_products(sample, precision, basis, untested)
     real_basis = added_basis(real, basis)[0]
 
     def statistics(columns: Floats) -> Floats:
@@ -123,24 +127,6 @@ def _blocks(sample: Sample, matrix: Floats) -> Iterator[_Block]:
         yield _Block(seen, landmarks, basis, rows, squares, len(rows) - int(rank(basis)))
 
 
-def _gram(blocks: list[_Block], sample: Sample, precision: Precision) -> Floats:
-    """Inner products (n, n) of the residuals in the MAP's metric. Holes add no length to them."""
-    n, k, d = sample.aligned.shape
-    rows, hidden = np.zeros((n, k * d)), np.ones((n, k), dtype=bool)
-    for block in blocks:
-        rows[np.ix_(block.seen, coordinate_index(block.landmarks, d))] = block.residuals
-        hidden[np.ix_(block.seen, block.landmarks)] = False
-    for lost, members in by_pattern(hidden):
-        if not fixes_pose(sample.mean[~lost]):
-            rows[members] = 0
-        elif lost.any():
-            conditional = precision.hide(np.flatnonzero(lost))
-            rows[np.ix_(members, np.repeat(lost, d))] = -conditional.solve(
-                conditional.gradient(rows[members])
-            )
-    return precision.apply(rows) @ rows.T
-
-
 def _classical(blocks: list[_Block], columns: Floats, d: int) -> tuple[Floats, Floats]:
     """For columns (count, n, c), Goodall's F over all landmarks, and the greatest strength at any one."""
     squares, degrees = np.zeros((2, len(columns)))
@@ -151,7 +137,7 @@ def _classical(blocks: list[_Block], columns: Floats, d: int) -> tuple[Floats, F
         degrees += used * len(block.landmarks)
         share = (explained / _floored(block.squares)).max(axis=1, keepdims=True)
         strongest = np.maximum(strongest, _strength(share, used, block.degrees, d)[:, 0])
-    left = _floored(sum(block.squares.sum() for block in blocks) - squares)
+    left = _floored(np.asarray(sum(block.squares.sum() for block in blocks) - squares, dtype=float))
     left_degrees = sum(block.degrees * len(block.landmarks) for block in blocks) - degrees
     return squares / np.maximum(degrees, 1) * left_degrees / left, strongest
 

@@ -54,7 +54,7 @@ class Permuter:
         if self.shuffles_within:
             return between + self.within[_shuffle(self.subjects, count, rng)]
         signs = rng.choice([-1.0, 1.0], (count, len(self.between), 1))
-        return between + signs[:, self.subjects] * self.within
+        return np.asarray(between + signs[:, self.subjects] * self.within)
 
 
 def _shuffle(blocks: Ints, count: int, rng: np.random.Generator) -> Ints:

@@ -161,8 +161,8 @@ def label_map(tests: Mapping[str, TermTest], model: Model) -> xr.Dataset:
 def _least_squares(matrix: Floats, rows: Floats, wanted: Floats) -> Floats:
     """The fit of rows (m, p) on a design matrix (m, c) at `wanted` (w, c), or NaN where that is not fixed."""
     weights = wanted @ np.linalg.pinv(matrix, 1e-9)
-    fixed = np.isclose(weights @ matrix, wanted, atol=1e-6).all(axis=1)
-    return np.where(fixed[:, None], weights @ rows, np.nan)
+    fixed = np.isclose(weights @ matrix, wanted, atol=1e-6).all(axis=1, keepdims=True)
+    return np.where(fixed, weights @ rows, np.nan)
 
 
 def _spell(value: object) -> str:

@@ -43,7 +43,7 @@ class Variable:
     def columns(self, values: Floats) -> Floats:
         """Its columns (m, c) in a design matrix, at these values (m,)."""
         if self.levels:
-            return (values[:, None] == np.arange(1, len(self.levels))).astype(float)
+            return np.asarray(values[:, None] == np.arange(1, len(self.levels)), dtype=float)
         return np.asarray((values[:, None] - self.values.mean()) / self.values.std())
 
     def encode(self, value: object, *, take_log: bool) -> float:
@@ -86,8 +86,8 @@ def find_variable(shapes: xr.DataArray, name: str, sizes: Floats) -> Variable:
 
 def find_field(fields: list[str], name: str) -> str | None:
     """The field of this name, which may be spelt as the table's header was."""
-    tidied = field_name(name) if "(" not in name else name
-    return next((each for each in (name, tidied) if each in fields), None)
+    alike = [each for each in fields if "(" not in name and field_name(each) == field_name(name)]
+    return name if name in fields else next(iter(alike), None)
 
 
 def _parse(name: str, field: str, cells: Any, ids: list[str], as_groups: bool) -> Variable:
