@@ -92,8 +92,8 @@ def _is_cut(ring: Floats, deep: Bools, start: int, end: int) -> bool:
 
 
 def _region(outer: Floats, holes: list[Floats], size: Floats) -> Contour:
-    # A vertex beyond the outermost pixel centres has no pixel on its other side.
-    depths = np.column_stack([outer, size - 1 - outer]) + 1e-6
+    # Resizing or drawing often leaves the outermost row of a mask blank, so the border lies at the second.
+    depths = np.column_stack([outer - 1, size - 2 - outer]) + 1e-6
     pieces = [piece[1:-1] for piece in visible_pieces(outer, depths)]
     visible = tuple(_smooth(piece, closed=False) for piece in pieces if len(piece) > 2)
     smooth_holes = tuple(Contour(_smooth(hole, closed=True)) for hole in holes)

@@ -102,8 +102,8 @@ def _labelme_shape(
     if kind == "mask":
         pixels = load_picture(source, base64.b64decode(mask))[0]
         # The mask is cropped to its region, so its own border cuts nothing.
-        regions = trace_mask(np.pad(np.atleast_3d(pixels).any(axis=2), 1)).regions
-        return [region.moved(np.eye(2), points[0] - 1) for region in regions]
+        regions = trace_mask(np.pad(np.atleast_3d(pixels).any(axis=2), 2)).regions
+        return [region.moved(np.eye(2), points[0] - 2) for region in regions]
     if kind == "circle":
         points = ellipse(points[0], np.full(2, np.linalg.norm(points[1] - points[0])))
     elif kind == "rectangle" and len(points) == 2:

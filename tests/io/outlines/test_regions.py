@@ -43,11 +43,11 @@ def test_labelme_shapes_become_named_curves(tmp_path):
 
 
 def test_coco_polygons_and_run_lengths(tmp_path):
-    # Rows 2 to 7 of columns 1 to 4, in an image of 10 rows and 6 columns.
-    counts = [12, 6, 4, 6, 4, 6, 4, 6, 12]
+    # Rows 2 to 7 of columns 2 to 5, in an image of 10 rows and 8 columns.
+    counts = [22, 6, 4, 6, 4, 6, 4, 6, 22]
     regions = [
         [np.ravel(TRIANGLE).tolist()],
-        *({"size": [10, 6], "counts": c} for c in (counts, "<64000008")),
+        *({"size": [10, 8], "counts": c} for c in (counts, "f06400000b0")),
     ]
     content = {
         "images": [{"id": i, "file_name": f"photos\\{name}.jpg"} for i, name in enumerate("abc")],
@@ -57,8 +57,8 @@ def test_coco_polygons_and_run_lengths(tmp_path):
     outlines = read_outlines(saved(tmp_path / "coco.json", content))
     assert areas(outlines["a"]) == {"seed": 600}
     np.testing.assert_array_equal(outlines["b"]["seed"], outlines["c"]["seed"])
-    np.testing.assert_allclose(outlines["b"]["seed"].min(axis=0), [1, 2], atol=0.3)
-    np.testing.assert_allclose(outlines["b"]["seed"].max(axis=0), [5, 8], atol=0.3)
+    np.testing.assert_allclose(outlines["b"]["seed"].min(axis=0), [2, 2], atol=0.3)
+    np.testing.assert_allclose(outlines["b"]["seed"].max(axis=0), [6, 8], atol=0.3)
     content["annotations"][0]["segmentation"] = [[1, 2, 3]]
     with pytest.raises(ShapecovError, match=r"coco.json: it is not laid out as LabelMe or COCO"):
         read_outlines(saved(tmp_path / "coco.json", content))
