@@ -24,7 +24,7 @@ _HOMES = {
     ],
     "shapes": ["Curve", "align", "from_array", "get_curves", "simulate", "unalign"],
     "stats": ["PowerInverseWishart", "loo_predictive", "map_covariance"],
-    "correspondence": ["from_outlines", "from_surfaces"],
+    "correspondence": ["from_outlines", "from_surfaces", "slide"],
     "model": ["Model", "fit", "load"],
     "analysis": ["evaluate", "regress", "screen"],
 }
