@@ -24,6 +24,9 @@ _SMOOTHING, _ROUNDS = 3.0, 2
 # A region only touches the border if its contact is this short, in pixels, or if it is this many times as
 # wide at this depth. Derived: a disc passes while it sticks out by under two pixels.
 _TOUCH, _WIDENING, _DEPTH = 3.0, 1.6, 3.0
+# Resizing or drawing often leaves a mask's outermost pixels blank, so the border lies this share of the image
+# inside it, and at least a pixel. Found by trial on lung masks.
+_MARGIN = 0.004
 
 
 @dataclass(frozen=True)
@@ -92,8 +95,8 @@ def _is_cut(ring: Floats, deep: Bools, start: int, end: int) -> bool:
 
 
 def _region(outer: Floats, holes: list[Floats], size: Floats) -> Contour:
-    # Resizing or drawing often leaves the outermost row of a mask blank, so the border lies at the second.
-    depths = np.column_stack([outer - 1, size - 2 - outer]) + 1e-6
+    margin = np.maximum(np.round(_MARGIN * size), 1)
+    depths = np.column_stack([outer - margin, size - 1 - margin - outer]) + 1e-6
     pieces = [piece[1:-1] for piece in visible_pieces(outer, depths)]
     visible = tuple(_smooth(piece, closed=False) for piece in pieces if len(piece) > 2)
     smooth_holes = tuple(Contour(_smooth(hole, closed=True)) for hole in holes)

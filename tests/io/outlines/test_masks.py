@@ -113,7 +113,12 @@ def test_a_hole_is_a_curve_unless_another_label_fills_it(tmp_path):
 
 
 def test_the_border_cuts_an_outline_open_but_a_touch_does_not(tmp_path):
-    masks = {"cut": disc(15, 50), "twice": disc(70, 50, 60), "touch": disc(30.5, 50), "framed": disc(15, 50) & (X > 0)}
+    masks = {
+        "cut": disc(15, 50),
+        "twice": disc(70, 50, 60),
+        "touch": disc(30.5, 50),
+        "framed": disc(15, 50) & (X > 0),
+    }
     outlines = read_outlines(folder_of(tmp_path, **masks))
     cut, twice, touch, framed = (outlines[name]["outline"] for name in masks)
     assert radial_error(cut, 30, [15, 50]) < 0.5
