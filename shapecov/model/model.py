@@ -31,7 +31,7 @@ from shapecov.training.sample import Sample
 from shapecov.tuning.selection import Selection
 
 _MODES_SAMPLED = 50
-_TABLES = ("predictive", "surface", "candidates")
+_TABLES = ("predictive", "surface", "candidates", "powers")
 
 
 class Model:

@@ -41,9 +41,10 @@ from shapecov.tuning.selection import Selection
 FORMAT_VERSION = 2
 _ATTRIBUTE = "shapecov"
 _PARTS = {name: getattr(priors, name) for name in priors.__all__ if name != "Prior"}
+_FRAMES = ("candidates", "powers")
 # A file that lacks one of these gets its default, which must therefore mean the behaviour before it existed.
 _PLAIN_FIELDS = [
-    f.name for f in fields(Selection) if f.name not in ("prior", "predictive", "surface", "candidates")
+    f.name for f in fields(Selection) if f.name not in ("prior", "predictive", "surface", *_FRAMES)
 ]
 
 Json = dict[str, Any]
@@ -80,7 +81,7 @@ def save(labels: xr.Dataset, fitted: Fitted, path: PathLike, overwrite: bool) ->
         "predictive": chosen.predictive
         and {f.name: getattr(chosen.predictive, f.name) for f in fields(Predictive)},
         "surface": None if chosen.surface is None else _dump_labelled(chosen.surface),
-        "candidates": None if chosen.candidates is None else chosen.candidates.to_dict("tight"),
+        **{name: _dump_frame(getattr(chosen, name)) for name in _FRAMES},
         **{name: getattr(chosen, name) for name in _PLAIN_FIELDS},
     }
     text = json.dumps(settings, default=_plain)
@@ -155,21 +156,29 @@ class _Newer(ShapecovError):
 
 
 def _load_selection(settings: Json, arrays: dict[str, Floats]) -> Selection:
-    predictive, surface, candidates = (settings[name] for name in ("predictive", "surface", "candidates"))
+    predictive, surface = settings["predictive"], settings["surface"]
     if predictive:
-        predictive["names"] = tuple(predictive["names"])
-        predictive = predictive | {
+        predictive = _with_tuples(predictive) | {
             name: np.array(predictive[name]) for name in ("pointwise", "ess", "pareto_k")
         }
-    plain: Json = {name: settings[name] for name in _PLAIN_FIELDS if name in settings}
-    plain |= {name: tuple(value) for name, value in plain.items() if isinstance(value, list)}
+    frames: Json = {
+        name: pd.DataFrame.from_dict(settings[name], "tight") for name in _FRAMES if settings.get(name)
+    }
     return Selection(
         add_up([_load_part(entry, arrays) for entry in settings["parts"]]),
         predictive=predictive and Predictive(**predictive),
         surface=surface and _load_labelled(surface),
-        candidates=candidates and pd.DataFrame.from_dict(candidates, "tight"),
-        **plain,
+        **frames,
+        **_with_tuples({name: settings[name] for name in _PLAIN_FIELDS if name in settings}),
     )
+
+
+def _with_tuples(entry: Json) -> Json:
+    return {name: tuple(value) if isinstance(value, list) else value for name, value in entry.items()}
+
+
+def _dump_frame(frame: pd.DataFrame | None) -> object:
+    return None if frame is None else frame.to_dict("tight")
 
 
 def _dump_part(part: Part, name: str, arrays: dict[str, Floats]) -> Json:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
@@ -17,8 +18,10 @@ from shapecov.priors.base import Part, add_up
 from shapecov.priors.template import Template
 from shapecov.stats.checks import whole_number
 from shapecov.stats.map import floor_and_shrinkage, from_floor_and_shrinkage, resolve_degrees
-from shapecov.stats.predictive.search import Parameter, Whitened, select
+from shapecov.stats.predictive.densities import error_of_total
+from shapecov.stats.predictive.search import Parameter, SearchResult, Whitened, select
 from shapecov.training.sample import Sample
+from shapecov.tuning.held_out import ScoringFolds
 from shapecov.tuning.selection import Selection
 
 
@@ -35,6 +38,7 @@ class Settings:
     seed: Seed = 0
     ids: Sequence[str] = ()
     score: bool = False
+    rough: bool = False  # Score one filled shape at a time, which is quick and good for a first look only.
 
     def __post_init__(self) -> None:
         for power in np.ravel(np.array(self.q, dtype=object)):
@@ -89,7 +93,8 @@ def search_ar1(prior: BlockAR1, sample: Sample, template: Template, settings: Se
             )
         ]
 
-    return replace(_search(build, parameters, prior.alpha, sample, template, settings), notes=notes)
+    selection = _search(build, parameters, prior.alpha, sample, template, settings)
+    return replace(selection, notes=(*notes, *selection.notes))
 
 
 def search_scale(
@@ -114,10 +119,14 @@ def _search(
     if alpha and not (parameters or settings.searches or settings.score):
         return Selection(add_up(build({"alpha": alpha})), *settings.degrees(sample))
 
+    folds = ScoringFolds(sample, template)
+    reasons = [] if settings.rough else folds.reasons
+
     def whitened(values: Mapping[str, float]) -> Whitened:
         psi = build_psi(build({**values, "alpha": 1.0}), template)
         rows, log_det = whiten(sample.residuals, psi, sample.frame)
-        return Whitened(rows, sample.frame.dimension, log_det)
+        cases = folds.cases(psi.precision(sample.frame.pose_basis), log_det) if reasons else ()
+        return Whitened(rows, sample.frame.dimension, log_det, cases)
 
     result = select(
         whitened,
@@ -135,5 +144,27 @@ def _search(
     if result.surface and settings.grid:
         axes = {name: np.atleast_1d(np.asarray(values, float)) for name, values in settings.grid.items()}
         surface = xr.Dataset({name: (list(axes), scores) for name, scores in result.surface.items()}, axes)
-    prior = add_up(build(result.parameters))
-    return Selection(prior, result.q, result.m, result.predictive, surface, warnings=result.warnings)
+    groups = tuple(map(int, sample.groups)) if len(set(sample.groups)) < len(sample.groups) else ()
+    return Selection(
+        add_up(build(result.parameters)),
+        result.q,
+        result.m,
+        replace(result.predictive, groups=groups),
+        surface,
+        notes=(f"The prior was scored {' and '.join(reasons)}.",) if reasons else (),
+        warnings=result.warnings,
+        powers=_compare_powers(result, groups) if result.rivals else None,
+    )
+
+
+def _compare_powers(best: SearchResult, groups: Sequence[int]) -> pd.DataFrame:
+    """Each power's score, and its distance from the best. The same shapes score both, so that is paired."""
+    rows = []
+    for rival in best.rivals:
+        own, chosen = rival.predictive, rival.q == best.q
+        behind = own.pointwise - best.predictive.pointwise
+        sampling = 0 if chosen else np.hypot(own.monte_carlo_error, best.predictive.monte_carlo_error)
+        error = np.hypot(error_of_total(behind, groups), sampling)
+        scores = {"score": own.total, "difference": behind.sum(), "standard_error": error, "chosen": chosen}
+        rows.append({"q": rival.q, **rival.parameters, "m": rival.m, **scores})
+    return pd.DataFrame(rows).set_index("q")

@@ -40,6 +40,9 @@ class Selection:
     neighbours : int
         On how many landmarks near it each part of a large shape depends, in Vecchia's approximation of the
         covariance. 0 means that nothing is approximated.
+    powers : pandas.DataFrame or None
+        After a choice among several q, the best settings of each, its ``score``, its ``difference`` from
+        the ``chosen`` one, and the ``standard_error`` of that difference.
     """
 
     prior: Prior
@@ -51,6 +54,7 @@ class Selection:
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     neighbours: int = 0
+    powers: pd.DataFrame | None = None
 
     def _estimator(self, template: Template, frame: Frame) -> Estimator:
         """What turns residuals into the covariance that was chosen."""
@@ -73,6 +77,12 @@ class Selection:
             lines += [f"  {'':20}{'gap':>8}{'scatter':>9}"]
             for name, row in self.candidates.iterrows():
                 lines += [f"  {name!s:20}{row['gap']:8.2f}{row['scatter']:9.2f}{'  chosen' * row['chosen']}"]
+        if self.powers is not None:
+            lines += ["Score of each power. A difference within two standard errors may be chance:"]
+            lines += [f"  {'q':>3}{'score':>12}{'difference':>12}{'standard error':>16}"]
+            for q, row in self.powers.iterrows():
+                behind = f"{row['difference']:12.2f}{row['standard_error']:16.2f}"
+                lines += [f"  {q!s:>3}{row['score']:12.2f}{'      chosen' if row['chosen'] else behind}"]
         voiced = self.predictive.warnings if self.predictive else ()
         lines += [repr(self.predictive)] if self.predictive else []
         return "\n".join(lines + [f"Warning: {doubt}" for doubt in self.warnings if doubt not in voiced])

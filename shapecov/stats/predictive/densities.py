@@ -1,5 +1,6 @@
 """Leave-one-out predictive densities, and how far to trust them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -37,6 +38,11 @@ class Predictive:
         The number of posterior draws, 0 for the exact method.
     names : tuple of str
         What the warnings call the rows, if not by their numbers.
+    groups : tuple of int
+        The subject of each row, if some share one. A subject's rows are held out together.
+    approximate : bool
+        Whether a Student t stood in for the predictive, as it does for q above 1 when shapes come in
+        groups, with mirror images or with holes.
     """
 
     pointwise: Floats
@@ -45,6 +51,8 @@ class Predictive:
     monte_carlo_error: float
     draws: int
     names: tuple[str, ...] = ()
+    groups: tuple[int, ...] = ()
+    approximate: bool = False
 
     @property
     def total(self) -> float:
@@ -54,7 +62,7 @@ class Predictive:
     @property
     def standard_error(self) -> float:
         """The standard error of `total` from one data set to another."""
-        return float(np.sqrt(len(self.pointwise) * self.pointwise.var(ddof=1)))
+        return error_of_total(self.pointwise, self.groups)
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -86,7 +94,8 @@ class Predictive:
             f"{self.total:.2f} (standard error {self.standard_error:.2f})"
         ]
         if not self.draws:
-            return f"{lines[0]}\nExact: no Monte Carlo error"
+            how = "By a Student t approximation" if self.approximate else "Exact"
+            return f"{lines[0]}\n{how}: no Monte Carlo error"
         limit = pareto_limit(self.draws)
         lines += [
             f"Importance sampling with {self.draws} draws: Monte Carlo error {self.monte_carlo_error:.2f}",
@@ -94,6 +103,14 @@ class Predictive:
             f"Pareto k: largest {self.pareto_k.max():.2f}, {(self.pareto_k > limit).sum()} above {limit:.2f}",
         ]
         return "\n".join([*lines, *(f"Warning: {sentence}" for sentence in self.warnings)])
+
+
+def error_of_total(pointwise: Floats, groups: Sequence[int]) -> float:
+    """Return the standard error of the sum of (n,) scores, which depend on one another within any groups."""
+    deviations = pointwise - pointwise.mean()
+    if groups:
+        deviations = np.bincount(np.unique(groups, return_inverse=True)[1], deviations)
+    return float(np.sqrt(len(deviations) * deviations.var(ddof=1)))
 
 
 def check_method(method: str, *, n: int, p: int, q: int, draws: int) -> None:

@@ -37,7 +37,7 @@ class Climb:
         start = np.append(self._space.start, 0.0)
         point = self._maximise(start, np.zeros_like(start), reach=np.inf)
         doubts: list[str] = []
-        if self._scorer.q > 1 and (len(self._space.start) or not self._pinned_alpha):
+        if self._scorer.refines and (len(self._space.start) or not self._pinned_alpha):
             point, doubts = self._refine(point)
         return self._values(point), doubts + self._doubts_about_bounds(point)
 

@@ -3,6 +3,8 @@
 from collections.abc import Callable, Mapping
 from functools import lru_cache
 
+import numpy as np
+
 from shapecov._errors import ShapecovError
 from shapecov.stats.predictive.densities import (
     Predictive,
@@ -11,6 +13,7 @@ from shapecov.stats.predictive.densities import (
     fold_degrees,
     sampled_predictive,
 )
+from shapecov.stats.predictive.held_out import held_out_densities
 from shapecov.stats.predictive.importance import Posterior, Sampler, approximate_pointwise
 from shapecov.stats.predictive.spectrum import Spectrum, Whitened
 
@@ -19,6 +22,8 @@ Values = Mapping[str, float]
 
 # Draws serve another prior while they keep this share of their effective size under it.
 _SHARE_TO_REUSE = 0.8
+# A search scores no more patterns of losses than this, as each takes a factorisation for every alpha.
+_CASES_AT_MOST = 50
 
 
 class Spectra:
@@ -39,6 +44,11 @@ class Scorer:
         self.spectra, self.q, self.exact = spectra, q, exact
         self.draws, self._seed = draws, seed
         self._posterior: Posterior | None = None
+
+    @property
+    def refines(self) -> bool:
+        """Whether draws can improve on the guide."""
+        return self.q > 1
 
     def arguments(self, values: Values) -> tuple[Spectrum, float, float]:
         """Return the spectrum, alpha and nu."""
@@ -79,3 +89,28 @@ class Scorer:
         if self.exact:
             return exact_predictive(*arguments)
         return sampled_predictive(self.posterior(values, self.draws).estimate(*arguments))
+
+
+class HeldOutScorer(Scorer):
+    """Scores the folds that come with the data, without draws."""
+
+    @property
+    def refines(self) -> bool:
+        """Never."""
+        return False
+
+    def guide(self, spectrum: Spectrum, alpha: float, nu: float) -> float:
+        """Return the total score, from some of the rows if they are many."""
+        cases = spectrum.held_out[:: len(spectrum.held_out) // _CASES_AT_MOST + 1]
+        scores = held_out_densities(cases, alpha, nu - spectrum.n + 1, p=spectrum.p, q=self.q)
+        return float(scores.mean() * spectrum.n)
+
+    def predictive(self, values: Values) -> Predictive:
+        """Return the score. A row that shows too little to score gets 0."""
+        spectrum, alpha, nu = self.arguments(values)
+        pointwise, infinite = np.zeros(spectrum.n), np.full(spectrum.n, np.inf)
+        members = np.concatenate([case.members for case in spectrum.held_out])
+        pointwise[members] = held_out_densities(
+            spectrum.held_out, alpha, nu - spectrum.n + 1, p=spectrum.p, q=self.q
+        )
+        return Predictive(pointwise, infinite, -infinite, 0.0, 0, approximate=self.q > 1)

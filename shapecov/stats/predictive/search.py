@@ -15,7 +15,7 @@ from shapecov.stats.checks import finite_array, fixed_seed, positive_number, who
 from shapecov.stats.predictive.densities import Predictive, check_method, fold_degrees
 from shapecov.stats.predictive.optimiser import Climb
 from shapecov.stats.predictive.parameters import Parameter, Space
-from shapecov.stats.predictive.scoring import Scorer, Spectra, Values, Whiten
+from shapecov.stats.predictive.scoring import HeldOutScorer, Scorer, Spectra, Values, Whiten
 from shapecov.stats.predictive.spectrum import Whitened
 
 __all__ = ["Parameter", "SearchResult", "Whitened", "select"]
@@ -38,6 +38,8 @@ class SearchResult:
         for each name of the grid, in the grid's order.
     warnings : tuple of str
         Doubts about the result, for the caller to issue.
+    rivals : tuple of SearchResult
+        After a choice among powers, the best prior of each.
     """
 
     parameters: dict[str, float]
@@ -46,6 +48,7 @@ class SearchResult:
     predictive: Predictive
     surface: dict[str, Floats] | None
     warnings: tuple[str, ...]
+    rivals: tuple["SearchResult", ...] = ()
 
 
 @dataclass(frozen=True)
@@ -112,16 +115,19 @@ def select(
         raise ShapecovError(
             f"Selecting a prior needs at least 3 observations, got {first.n}. State it instead."
         )
+    if method != "importance" or not first.held_out:
+        for power in powers:
+            check_method(method, n=first.n, p=first.p, q=power, draws=draws)
+    least_trained = min((case.trained for case in first.held_out), default=first.n - 1)
+    results, kind = [], HeldOutScorer if first.held_out else Scorer
     for power in powers:
-        check_method(method, n=first.n, p=first.p, q=power, draws=draws)
-    results = []
-    for power in powers:
-        scorer = Scorer(spectra, q=power, exact=method == "exact", draws=int(draws), seed=stream)
-        degrees = _degrees(m, n=first.n, p=first.p, q=power)
+        scorer = kind(spectra, q=power, exact=method == "exact", draws=int(draws), seed=stream)
+        degrees = _degrees(m, n=least_trained + 1, p=first.p, q=power)
         results.append(_select_for_power(scorer, others, alpha, degrees, axes))
     best = max(results, key=lambda result: result.predictive.total)
-    predictive = replace(best.predictive, names=tuple(names))
-    return replace(best, predictive=predictive, warnings=(*best.warnings, *predictive.warnings))
+    predictive, rivals = replace(best.predictive, names=tuple(names)), tuple(results) * (len(results) > 1)
+    doubts = (*best.warnings, *predictive.warnings)
+    return replace(best, predictive=predictive, warnings=doubts, rivals=rivals)
 
 
 def _degrees(m: float | str | None, *, n: int, p: int, q: int) -> Parameter | float:

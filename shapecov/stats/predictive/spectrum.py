@@ -8,6 +8,7 @@ import numpy as np
 from shapecov._errors import ShapecovError
 from shapecov._typing import Floats
 from shapecov.stats.batching import batches
+from shapecov.stats.predictive.held_out import HeldOut
 
 
 @dataclass(frozen=True)
@@ -22,11 +23,14 @@ class Whitened:
         The dimension p of the subspace that holds them.
     log_det : float
         log|psi_0| on that subspace.
+    held_out : tuple of HeldOut
+        The rows' folds, if they are not simply one whole row each.
     """
 
     rows: Floats
     dimension: int
     log_det: float
+    held_out: tuple[HeldOut, ...] = ()
 
 
 class Spectrum:
@@ -36,7 +40,7 @@ class Spectrum:
         if not (np.isfinite(whitened.rows).all() and np.isfinite(whitened.log_det)):
             raise ShapecovError("The prior is singular to working precision. Narrow its parameters' bounds.")
         self.n, self.p, self.log_det = len(whitened.rows), whitened.dimension, whitened.log_det
-        self.rank = min(self.n - 1, self.p)
+        self.rank, self.held_out = min(self.n - 1, self.p), whitened.held_out
         values, vectors = _decompose(whitened.rows)
         self.values: Floats = np.maximum(values[: self.rank], 0)
         # Leaving row i out takes the outer product of sqrt(values) * leverage[i] from diag(values).
