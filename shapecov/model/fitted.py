@@ -29,6 +29,7 @@ class Fitted:
     reflect: bool
     hold_out_all: bool = True  # In format 1, the folds of a large model hold out only some shapes.
     mode_rule: str = "map"  # as in format 1
+    radii: Floats | None = None  # (n,), in the specimens' own units; format 1 lacks them
 
     def amended(self, **changes: object) -> "Fitted":
         """A copy that keeps the estimate and the folds, for changes that they do not depend on."""

@@ -4,13 +4,15 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Literal
 
+import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from shapecov._errors import ShapecovError, culprits, listing, warn
+from shapecov._errors import ShapecovError, culprits, warn
 from shapecov._threads import threads_for
-from shapecov._typing import Bools, Ints, Seed
-from shapecov._words import runs
+from shapecov._typing import Bools, Floats, Ints, Seed
+from shapecov._words import landmark_list
+from shapecov.model.fitted import Fitted
 from shapecov.model.learning import Recipe, learn
 from shapecov.model.model import Model
 from shapecov.model.modes import default_rule
@@ -19,6 +21,7 @@ from shapecov.priors.template import Template
 from shapecov.shapes.alignment import renew_poses
 from shapecov.shapes.frame import check_poses, find_ends
 from shapecov.shapes.layout import as_shapes, get_curves, get_groups, get_ids
+from shapecov.shapes.pose import rms_radius
 from shapecov.shapes.symmetry import SYMMETRIC_WITHIN, Pairs, find_mirrored
 from shapecov.tuning.leave_one_out import Settings
 from shapecov.tuning.selection import Selection
@@ -113,8 +116,15 @@ def fit(
     selection = replace(chosen, notes=(*_describe_pairs(template), *chosen.notes), warnings=tuple(doubts))
     for doubt in doubts:
         warn(doubt)
-    fitted = fitted.amended(selection=selection, mode_rule=default_rule(wanted))
+    fitted = fitted.amended(selection=selection, mode_rule=default_rule(wanted), radii=_radii(values, fitted))
     return Model(renew_poses(shapes, fitted.specimens.aligned), fitted)
+
+
+def _radii(values: Floats, fitted: Fitted) -> Floats:
+    """The RMS radius (n,) that each shape (n, k, d) would have if it were whole, in its own units."""
+    specimens = fitted.specimens
+    shown = np.where(specimens.missing[..., None], np.nan, values)
+    return rms_radius(specimens.aligned) * rms_radius(shown) / rms_radius(specimens.observed)
 
 
 def _as_prior(prior: object) -> Prior | None:
@@ -147,7 +157,7 @@ def _describe_pairs(template: Template) -> Iterator[str]:
     if mirror := template.mirror:
         yield f"Learnt from mirror images too, with {len(mirror.pairs)} left-right pairs."
         if (unpaired := mirror.unpaired(template.mean)).size:
-            yield f"Landmark {listing(runs(unpaired + 1))} (counted from 1) has no partner on the other side."
+            yield f"Found no partner on the other side for {landmark_list(unpaired)}."
 
 
 def _doubt_pairs(template: Template) -> Iterator[str]:

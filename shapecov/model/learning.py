@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from shapecov._errors import ShapecovError, culprits, listing
+from shapecov._errors import ShapecovError, culprits
 from shapecov._progress import progress
 from shapecov._typing import Bools, Floats, Ints
-from shapecov._words import plural, runs
+from shapecov._words import landmark_list, plural
 from shapecov.completion.landmarks import Completer
 from shapecov.model.fitted import Fitted
 from shapecov.model.imputation import impute
@@ -90,9 +90,8 @@ def describe_rare_landmarks(sample: Sample) -> Iterator[str]:
     counts = have.sum(axis=0)
     if (rare := np.flatnonzero(counts < min(_RARE_BELOW, len(have) / 2))).size:
         yield (
-            f"Landmark {listing(runs(rare + 1))} (counted from 1) is in as few as {counts.min()} of the "
-            f"{len(have)} specimens, so its estimates and their regions rest on those alone. "
-            "Add specimens that have it, if you can."
+            f"As few as {counts.min()} of the {len(have)} specimens have {landmark_list(rare)}, so the "
+            "estimates and regions there rest on those alone. Add specimens that have that part, if you can."
         )
 
 

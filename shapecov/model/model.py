@@ -81,6 +81,13 @@ class Model:
         return self._label(self._fitted.specimens.aligned - self._sample.mean, *DIMS)
 
     @property
+    def radii(self) -> xr.DataArray:
+        """Each training specimen's RMS radius, as if whole, in its own units. NaN in a file from 0.1."""
+        known = self._fitted.radii
+        radii = np.full(len(self._fitted.trusted), np.nan) if known is None else known.copy()
+        return xr.DataArray(radii, coordinates_of(self._labels, "specimen"), "specimen")
+
+    @property
     def dimension(self) -> int:
         """In how many ways an aligned shape can vary, which is the number of modes."""
         return self._sample.frame.dimension

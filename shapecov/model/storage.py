@@ -4,7 +4,7 @@ A file holds the aligned training shapes and the fully specified prior, from whi
 So the matrix that a stored part stands for must never change: a new behaviour is a new field or part.
 
 Format 2 added which specimens are trusted, the prior that fills their holes, the rule for the modes,
-and labels of any type. A file of format 1 has none of these, and behaves as it did.
+the specimens' sizes, and labels of any type. A file of format 1 has none of these, and behaves as it did.
 """
 
 import hashlib
@@ -73,6 +73,7 @@ def save(labels: xr.Dataset, fitted: Fitted, path: PathLike, overwrite: bool) ->
         "trusted": fitted.trusted,
         "hold_out_all": fitted.hold_out_all,
         "mode_rule": fitted.mode_rule,
+        "radii": fitted.radii,
         "partner": mirror and mirror.partner,
         "labels": _dump_labelled(netcdf.encode(labels)),
         "parts": [_dump_part(part, f"matrix{i}", arrays) for i, part in enumerate(chosen.prior.parts)],
@@ -133,6 +134,7 @@ def _load_fitted(settings: Json, arrays: dict[str, Floats], curves: tuple[Curve,
         settings["reflect"],
         settings.get("hold_out_all", False),
         settings.get("mode_rule", "map"),
+        settings.get("radii") and np.array(settings["radii"]),
     )
 
 
