@@ -4,24 +4,29 @@ import gc
 import glob
 import os
 import re
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 from shapecov._errors import ShapecovError, listing
 from shapecov._files import PathLike, user_path
 from shapecov._progress import progress
+from shapecov.io.formats import foreign
 from shapecov.io.formats.registry import FORMATS, SUFFIXES, detect, format_name
-from shapecov.io.records import LineError, Log, NotLandmarksError, Record, split_name
+from shapecov.io.records import ForeignError, LineError, Log, NotLandmarksError, Record, split_name
 from shapecov.io.source import Source
 
 Sources = PathLike | Iterable[PathLike]
 
-_WORLD = re.compile(r"(.*[._])world(\.particles)", re.IGNORECASE)
+# ShapeWorks writes each subject's particles in its own frame, aligned, and aligned with features.
+_PARTICLES = re.compile(r"(.*[._])(local|world|wptsFeatures)\.particles", re.IGNORECASE)
+_ABOUT = re.compile(r"read_?me|licen[cs]e|notes?\b", re.IGNORECASE)
 
 
-def list_files(sources: Sources, format: str | None, log: Log) -> dict[Path, bool]:
-    """The files to read, each with whether the user named it or only its folder."""
+def named_paths(sources: Sources) -> list[Path]:
+    """The files and folders that the user named, with patterns expanded."""
     try:
         named = [sources] if isinstance(sources, str | os.PathLike) else list(sources)
         paths = [user_path(name) for name in named]
@@ -31,26 +36,34 @@ def list_files(sources: Sources, format: str | None, log: Log) -> dict[Path, boo
         ) from None
     if not paths:
         raise ShapecovError("The list of files is empty. Name at least one.")
-    files: dict[Path, bool] = {}
+    found = []
     for path in paths:
-        try:
-            files |= _expand(path, format, log)
-        except (OSError, ValueError) as error:
-            if isinstance(error, ShapecovError):
-                raise
-            raise ShapecovError(f"Cannot read {path}: {error}. Check the name.") from None
-    return files
+        with _refusing(path):
+            # Windows leaves patterns for the program to expand.
+            matches = [path] if path.exists() else sorted(map(Path, glob.glob(str(path))))  # noqa: PTH207
+        if not matches:
+            raise ShapecovError(f"There is no file or folder {path}. Check the name.")
+        found += matches
+    return found
 
 
-def _expand(path: Path, format: str | None, log: Log) -> dict[Path, bool]:
-    if path.is_dir():
-        return dict.fromkeys(_folder(path, format, log), False)
-    if path.exists():
-        return {path: True}
-    # Windows leaves patterns for the program to expand.
-    if matches := sorted(glob.glob(str(path))):  # noqa: PTH207 (the pattern may be absolute)
-        return {Path(match): True for match in matches}
-    raise ShapecovError(f"There is no file or folder {path}. Check the name.")
+def list_files(sources: Sources, format: str | None, log: Log) -> dict[Path, bool]:
+    """The files to read, each with whether the user named it or only its folder."""
+    files: dict[Path, bool] = {}
+    for path in named_paths(sources):
+        with _refusing(path):
+            files |= dict.fromkeys(_folder(path, format, log), False) if path.is_dir() else {path: True}
+    return {path: files[path] for path in _without_twins(list(files), log)}
+
+
+@contextmanager
+def _refusing(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except ShapecovError:
+        raise
+    except (OSError, ValueError) as error:
+        raise ShapecovError(f"Cannot read {path}: {error}. Check the name.") from None
 
 
 def _folder(folder: Path, format: str | None, log: Log) -> list[Path]:
@@ -61,19 +74,33 @@ def _folder(folder: Path, format: str | None, log: Log) -> list[Path]:
     if format:
         own = [path for path in known if SUFFIXES[split_name(path)[1]] == format_name(format)]
         known = own or known or visible
+    elif all(_ABOUT.match(path.name) for path in known):
+        # With no telling suffix, content decides. One image or mesh is enough to say what the folder holds.
+        unknown = [path for path in visible if not foreign.by_suffix(path) and not _ABOUT.match(path.name)]
+        known = unknown or [path for path in visible if foreign.by_suffix(path)][:1] or known
     if not known:
         raise ShapecovError(
-            f"The folder {folder} holds no landmark files. Subfolders are not searched, so name them. "
-            "If the files have an unusual suffix, name them or their format."
+            f"The folder {folder} holds no landmark files. Subfolders are not searched, so name them."
         )
-    names = {path.name for path in known}
-    twins = {p for p in known if (m := _WORLD.fullmatch(p.name)) and f"{m[1]}local{m[2]}" in names}
-    if twins:
-        log.note("Read each subject's local particles, and not its world particles.")
     if len(known) < len(visible):
         ignored = sorted({path.suffix.lower() or path.name for path in set(visible) - set(known)})
         log.note(f"Passed over other kinds of file in the folder: {listing(ignored)}.")
-    return [path for path in known if path not in twins]
+    return known
+
+
+def _without_twins(paths: list[Path], log: Log) -> list[Path]:
+    """Keep one of a ShapeWorks subject's files: the first by name, which is the local one."""
+    subjects = defaultdict(list)
+    for path in paths:
+        if found := _PARTICLES.fullmatch(path.name):
+            subjects[path.parent, found[1]].append((found[2].lower(), path))
+    twins = set()
+    for (kept, _), *others in map(sorted, subjects.values()):
+        twins |= {path for _, path in others}
+        if others:
+            kinds = " or ".join(kind.replace("wptsfeatures", "feature") for kind, _ in others)
+            log.note(f"Read each subject's {kept} particles, and not its {kinds} particles.")
+    return [path for path in paths if path not in twins]
 
 
 @contextmanager
@@ -90,14 +117,14 @@ def _collector_paused() -> Iterator[None]:
 
 @_collector_paused()
 def read_records(
-    files: dict[Path, bool], log: Log, *, format: str | None, missing_word: str, dimensions: int | None
+    files: dict[Path, bool], settings: Source, format: str | None
 ) -> tuple[list[Record], list[str]]:
-    """Parse the files. Return their records, including faulty ones, and the titles of their formats."""
+    """Parse each file as `settings` say. Return the records, even faulty ones, and their formats' titles."""
     records: list[Record] = []
     titles: dict[str, None] = {}
     strangers = []
     for path, named in progress(files.items(), "Reading"):
-        source = Source(path, log, missing_word, dimensions)
+        source = replace(settings, path=path)
         try:
             entry = FORMATS[format_name(format) if format else detect(source)]
             if not (found := entry.parse(source)):
@@ -112,8 +139,10 @@ def read_records(
             records += found
             titles[entry.title] = None
     if strangers and not records:
-        raise strangers[0][1]
-    if strangers:
-        names = listing(path.name for path, _ in strangers)
-        log.note(f"Passed over files that hold no landmarks: {names}.", doubt=True)
+        raise next((error for _, error in strangers if isinstance(error, ForeignError)), strangers[0][1])
+    for path, reason in strangers:
+        if isinstance(reason, ForeignError):
+            settings.log.note(f"Passed over, as {reason.kind}. {reason.remedy}", path, doubt=True)
+    if names := [path.name for path, reason in strangers if not isinstance(reason, ForeignError)]:
+        settings.log.note(f"Passed over files that hold no landmarks: {listing(names)}.", doubt=True)
     return records, list(titles)

@@ -25,7 +25,8 @@ class Outgoing:
         self.n, self.k, self.d = self.values.shape
         self.ids = get_ids(self.shapes)
         self.curves = get_curves(self.shapes)
-        self.dataset = self.shapes.to_dataset(name="position").assign_attrs(self.shapes.attrs)
+        name = "shapes" if "position" in self.shapes.coords else "position"
+        self.dataset = self.shapes.to_dataset(name=name).assign_attrs(self.shapes.attrs)
         if isinstance(data, xr.Dataset):
             rest = data.drop_vars(["position", *(name for name in data.coords if name in self.shapes.coords)])
             rest = rest if "specimen" in data.dims else rest.expand_dims("specimen")
@@ -51,6 +52,17 @@ class Outgoing:
     def names(self) -> list[str] | None:
         """The landmarks' names, if they have any."""
         return self._texts("landmark_name") or None
+
+    @cached_property
+    def descriptions(self) -> list[list[str]] | None:
+        """What users wrote about each landmark of each specimen."""
+        if "landmark_description" not in self.shapes.coords:
+            return None
+        texts = self.shapes["landmark_description"].broadcast_like(self.shapes.isel(axis=0, drop=True))
+        return [
+            [cell if isinstance(cell, str) else "" for cell in row]
+            for row in texts.transpose(*DIMS[:2]).values.tolist()
+        ]
 
     @cached_property
     def blocks(self) -> tuple[Curve, ...]:
@@ -117,7 +129,7 @@ class Outgoing:
     @cached_property
     def columns(self) -> dict[str, list[str]]:
         """The specimen coordinates that belong in a file, as text."""
-        own = ["specimen", "source", "file_id", "applied_scale", *LAYOUT]
+        own = ["specimen", "source", "other_sources", "file_id", "applied_scale", *LAYOUT]
         own += ["unapplied_scale", "file_frame", "file_unit"] if self._aligned else []
         return {
             coordinate_name(str(name)): self._texts(str(name))
@@ -130,7 +142,7 @@ class Outgoing:
             return []
         column = self.shapes[name].values
         items = column.astype(str).tolist() if column.dtype.kind == "M" else column.tolist()
-        return ["" if item is None or item != item else _text(item) for item in items]
+        return ["" if pd.isna(item) is True else _text(item) for item in items]
 
 
 def decimal(value: float) -> str:
@@ -145,4 +157,6 @@ def one_line(text: str) -> str:
 
 
 def _text(item: object) -> str:
+    if isinstance(item, bool):
+        return str(item).upper()  # as R and spreadsheets spell it
     return decimal(item) if isinstance(item, float) else str(item)

@@ -1,6 +1,7 @@
 """Reading landmark files."""
 
 import os
+from numbers import Real
 from pathlib import Path
 
 import numpy as np
@@ -11,8 +12,12 @@ from shapecov._files import user_path
 from shapecov._typing import Floats
 from shapecov._words import plural
 from shapecov.io.assembly.assemble import Curves, assemble, settle_faults
+from shapecov.io.assembly.confidence import mask_unsure, split_confidence
 from shapecov.io.assembly.fields import name_specimens
 from shapecov.io.assembly.missing import drop_placeholders, mask_codes
+from shapecov.io.assembly.parts import join_parts
+from shapecov.io.assembly.readings import LAYOUTS
+from shapecov.io.assembly.slices import SLICES_REMEDY, describe_slices, split_slices
 from shapecov.io.files import Sources, list_files, read_records
 from shapecov.io.formats.arrays import with_saved_labels
 from shapecov.io.formats.registry import format_name
@@ -33,6 +38,9 @@ def read(
     missing: float | str | None = None,
     dimensions: int | None = None,
     skip_invalid: bool = False,
+    layout: str | None = None,
+    min_confidence: float | None = None,
+    join: bool | None = None,
     table: SpecimenTable | None = None,
 ) -> xr.DataArray:
     """Read one set of shapes from landmark files.
@@ -54,6 +62,14 @@ def read(
         For a file that does not say. 2 also drops a constant third axis.
     skip_invalid : bool
         Leave out faulty specimens with a warning, instead of refusing them.
+    layout : {"rows", "rows-xxyy", "columns", "columns-xxyy", "side-by-side", "stacked"}, optional
+        How a table is laid out if its header does not say. By default, the layout in which the shapes
+        clearly resemble each other most.
+    min_confidence : float, optional
+        A point whose visibility or likelihood is below this is missing. The default is 0.6.
+    join : bool, optional
+        Whether several files of one subject, or several animals in one row, make one specimen. By default
+        the files of ShapeWorks and 3D Slicer do if they hold different parts, and animals do not.
     table : path or pandas.DataFrame, optional
         One row for each specimen, with its id. The other columns become specimen coordinates, and a
         warning names whatever fails to match.
@@ -67,8 +83,23 @@ def read(
     """
     if dimensions not in (None, 2, 3):
         raise ShapecovError(f"Landmarks have 2 or 3 dimensions, not {dimensions!r}.")
+    if layout not in (None, *LAYOUTS):
+        raise ShapecovError(f"Unknown layout {layout!r}. Choose from {', '.join(LAYOUTS)}.")
+    if not (min_confidence is None or (isinstance(min_confidence, Real) and np.isfinite(min_confidence))):
+        raise ShapecovError(f"min_confidence takes a number such as 0.6, not {min_confidence!r}.")
     log = Log()
-    records, titles = load_records(source, log, format, missing, dimensions, table)
+    records, titles = load_records(
+        source,
+        log,
+        format,
+        missing,
+        dimensions,
+        layout=layout,
+        min_confidence=min_confidence,
+        join=join,
+        table=table,
+    )
+    records = records if titles == ["netCDF"] else join_parts(records, join, log)
     shapes = assemble(records, log, curves=curves, dimensions=dimensions, skip_invalid=skip_invalid)
     if titles == ["netCDF"]:
         shapes = with_saved_labels(shapes, [record for record in records if not record.fault])
@@ -91,8 +122,8 @@ def read_traces(
     Returns
     -------
     dict of str to list of ndarray, shape (points, d)
-        Each specimen's pieces. A missing point, a curve block or a column named ``piece`` starts a
-        new one. A specimen that has curve blocks gives those alone, without its landmarks.
+        Each specimen's pieces. A missing point, a curve block, a column named ``piece`` or another
+        slice starts a new one. A specimen that has curve blocks gives those alone, without its landmarks.
     """
     log = Log()
     records = settle_faults(load_records(source, log, format, missing, dimensions)[0], log, skip_invalid)
@@ -100,8 +131,13 @@ def read_traces(
     for name, record in zip(name_specimens(records, log), records, strict=True):
         lines = [block.points for block in record.blocks] or _along_curves(record)
         traces[name] = [piece for line in lines for piece in _split_at_gaps(line)]
+    if found := describe_slices(list(traces), list(traces.values())):
+        log.note(
+            f"{found} Each was taken as a piece. {SLICES_REMEDY}",
+            doubt=True,
+        )
     log.publish()
-    return traces
+    return {name: [piece for line in lines for piece in split_slices(line)] for name, lines in traces.items()}
 
 
 def load_records(
@@ -110,21 +146,29 @@ def load_records(
     format: str | None,
     missing: float | str | None,
     dimensions: int | None,
+    *,
+    layout: str | None = None,
+    min_confidence: float | None = None,
+    join: bool | None = None,
     table: SpecimenTable | None = None,
 ) -> tuple[list[Record], list[str]]:
-    """The records of some files, with missing codes masked, and the titles of their formats."""
+    """The records of some files, with missing points masked, and the titles of their formats."""
     format = format and format_name(format)
     word = "" if missing is None else str(missing).strip()
     code = Source(Path()).number(word, None) if is_number(word) else None
     files = list_files(source, format, log)
     if isinstance(table, str | os.PathLike):  # It may lie in the folder that is read.
-        files = {
-            path: named for path, named in files.items() if path.resolve() != user_path(table).resolve()
-        } or files
+        own = user_path(table).resolve()
+        files = {path: named for path, named in files.items() if path.resolve() != own} or files
     word = "" if code is not None else word
-    records, titles = read_records(files, log, format=format, missing_word=word, dimensions=dimensions)
+    settings = Source(Path(), log, word, dimensions, code, layout, join)
+    records, titles = read_records(files, settings, format)
+    sound = [record for record in records if not record.fault]
+    if dimensions != 3:
+        split_confidence(sound, log)
+    mask_unsure(sound, min_confidence, log)
     if word.lower() != "none":
-        mask_codes([record for record in records if not record.fault], code, log)
+        mask_codes(sound, code, log)
     for record in records:
         if any((np.abs(points) > _LARGEST).any() for points in record.arrays):
             record.refuse(

@@ -1,7 +1,7 @@
 """What every reader yields: specimens as their file gives them, and remarks on the reading."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -19,6 +19,17 @@ DOUBLE_SUFFIXES = (".mrk.json",)
 
 class NotLandmarksError(ShapecovError):
     """A file that holds something other than landmarks. Reading a folder passes over it."""
+
+
+class ForeignError(NotLandmarksError):
+    """A sound file of a kind that is known, but not read as landmarks."""
+
+    def __init__(self, path: Path, kind: str, remedy: str) -> None:
+        super().__init__(f"{path} is {kind}, which is not read as landmarks. {remedy}")
+        self.path, self.kind, self.remedy = path, kind, remedy
+
+    def __reduce__(self) -> tuple[type, tuple[Path, str, str]]:
+        return ForeignError, (self.path, self.kind, self.remedy)
 
 
 @dataclass
@@ -48,6 +59,10 @@ class Record:
     fields: dict[str, str] = field(default_factory=dict)
     y_down: bool = False
     minus_one: bool = False  # whether the format marks a missing landmark with -1
+    confidence: Floats | None = None  # (k,), each point's visibility or likelihood
+    descriptions: list[str] | None = None  # what the user wrote about each point
+    unnamed_axes: bool = False  # whether a third column might be something other than z
+    other_paths: list[Path] = field(default_factory=list)  # files with further parts of it
     row: int = 0  # its place in a netCDF file
     fault: str = ""
 
@@ -60,6 +75,38 @@ class Record:
     def label(self) -> str:
         """A short name for messages."""
         return self.id or (f"{self.path.name} line {self.line}" if (self.line or 0) > 1 else self.path.name)
+
+    def landmark(self, index: int) -> str:
+        """One of its points, for messages."""
+        name = self.names[index] if self.names and index < len(self.names) else str(index + 1)
+        return f"{self.label} {'landmark ' * name.isdecimal()}{name}"
+
+    def label_points(self, labels: list[str], fallback: Sequence[str] = ()) -> None:
+        """Name its points. Labels such as F-1 and F-2 only count clicks, and cannot match points."""
+        stem = split_name(self.path)[0]
+        if all(label.startswith(stem) for label in labels):
+            labels = [label.removeprefix(stem).lstrip("-_ ") for label in labels]
+        for names in (labels, list(fallback)):
+            if (
+                len(set(names) - {""}) == len(labels)
+                and len({name.rstrip("0123456789") for name in names}) > 1
+            ):
+                self.names, self.match = names, "label"
+                return
+        self.names = labels if all(labels) else None
+
+    def sort_numbered(self) -> None:
+        """Put its points in the order of their names, if those are numbered as 7 or LM7."""
+        names = self.names or []
+        if len({name.rstrip("0123456789") for name in names}) == 1:
+            self.reorder(sorted(range(len(names)), key=lambda i: (len(names[i]), names[i])))
+
+    def reorder(self, order: Sequence[int]) -> None:
+        """Keep these of its points, with what is known of each."""
+        self.points = self.points[list(order)]
+        self.confidence = None if self.confidence is None else self.confidence[list(order)]
+        self.names = self.names and [self.names[i] for i in order]
+        self.descriptions = self.descriptions and [self.descriptions[i] for i in order]
 
     def refuse(self, fault: str, line: int | None = None) -> None:
         """Mark the specimen as invalid. The first fault stands."""

@@ -21,6 +21,8 @@ MAX_BYTES = 2**30
 MAX_COUNT = 10_000_000
 MAX_VALUES = 500_000_000
 
+COMPUTE = "Open the file in a spreadsheet program and save it, which computes them."
+
 Line = tuple[int, str]
 
 MISSING_WORDS = frozenset(
@@ -47,6 +49,9 @@ class Source:
     log: Log = field(default_factory=Log)
     missing_word: str = ""
     dimensions: int | None = None
+    missing_code: float | None = None
+    layout: str | None = None
+    join: bool | None = None
 
     @cached_property
     def data(self) -> bytes:
@@ -117,6 +122,11 @@ class Source:
         if self.is_missing(word):
             return math.nan
         plain = _plain(word)
+        if word.startswith("="):
+            raise self.error(
+                f"{word[:40]!r} is not a finite number, but one of the formulas without a result. {COMPUTE}",
+                line,
+            )
         if not _DECIMAL.fullmatch(plain) or math.isinf(value := float(plain)):
             raise self.error(
                 f"{word[:40]!r} is not a finite number. Correct it, or if it marks a missing value, "

@@ -18,7 +18,8 @@ from shapecov.io.assembly.fields import LAYOUT, coordinate_name, field_name, mak
 from shapecov.io.records import Log
 from shapecov.io.source import Source, tidy
 from shapecov.io.tables import headers
-from shapecov.io.tables.cells import Row, cell_text, sheet_rows, text_rows
+from shapecov.io.tables.cells import Row, cell_text, text_rows
+from shapecov.io.tables.excel import sheet_rows
 from shapecov.shapes.layout import as_shapes, get_ids
 
 SpecimenTable = PathLike | pd.DataFrame

@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from shapecov._errors import ShapecovError, listing
+from shapecov._errors import ShapecovError, listing, warn
 from shapecov._files import PathLike, atomic_write, check_target, user_path
 from shapecov.io.formats.arrays import save_netcdf
 from shapecov.io.formats.registry import FORMATS, SUFFIXES, format_name
@@ -49,6 +49,9 @@ def write(shapes: Shapes, path: PathLike, *, format: str | None = None, overwrit
     inputs = source_files(outgoing.dataset)
     if name in MESH_WRITERS:
         check_meshes(outgoing)
+    else:
+        for doubt in FORMATS[name].doubts(outgoing):
+            warn(doubt)
     if name not in _SINGLE:
         with atomic_write(target, overwrite=overwrite, inputs=inputs) as scratch:
             if render := FORMATS[name].render:
@@ -111,6 +114,8 @@ def write_table(
 def source_files(shapes: xr.DataArray | xr.Dataset) -> list[str]:
     """The files that shapes were read from, with their table of specimens."""
     files = set(map(str, shapes["source"].values.flat)) if "source" in shapes.coords else set()
+    if "other_sources" in shapes.coords:
+        files |= {file for text in shapes["other_sources"].values.flat for file in str(text).splitlines()}
     return sorted(files) + ([table] if isinstance(table := shapes.attrs.get("table"), str) else [])
 
 

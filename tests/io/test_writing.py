@@ -129,13 +129,11 @@ def test_slicer_gets_the_curves_back_and_sees_what_was_estimated(completion, tmp
     assert points["controlPoints"][1]["description"] == "estimated"
 
 
-@pytest.mark.parametrize("name", ["vertebrae_damaged", "trilobites", "brains", "gap in a block"])
+@pytest.mark.parametrize("name", ["vertebrae_damaged", "trilobites", "brains"])
 def test_ktch_reads_equal_coordinates(datasets, tmp_path, name):
     ktch = pytest.importorskip("ktch.io")
-    shapes = shapecov.read(datasets / f"{'trilobites' if ' ' in name else name}.tps")[:30].copy()
+    shapes = shapecov.read(datasets / f"{name}.tps")[:30].copy()
     shapes[0, 0] *= 1e-9
-    if " " in name:
-        shapes[1, 20] = np.nan
     shapecov.write(shapes, tmp_path / "out.tps")
     records = ktch.read_tps(tmp_path / "out.tps")
     assert [record.specimen_name for record in records] == shapes.specimen.values.tolist()

@@ -13,6 +13,7 @@ from shapecov._words import plural
 from shapecov.io.assembly import matching, units
 from shapecov.io.assembly.curves import format_spec, parse_spec, read_sliders
 from shapecov.io.assembly.fields import field_columns, name_specimens
+from shapecov.io.assembly.slices import SLICES_REMEDY, describe_slices
 from shapecov.io.records import Block, Log, Record
 from shapecov.io.source import Source
 from shapecov.shapes.curves import Curve
@@ -27,8 +28,10 @@ def assemble(
 ) -> xr.DataArray:
     """Check, match, scale and label the specimens of one or more files."""
     matching.match_dimensions(records)
-    if isinstance(curves, str) and curves.lower() in ("open", "closed"):
-        _as_single_curves(matching.valid(records), closed=curves.lower() == "closed")
+    one_line = isinstance(curves, str) and curves.lower() in ("open", "closed")
+    _check_slices(matching.valid(records), one_line, log)
+    if one_line:
+        _as_single_curves(matching.valid(records), closed=str(curves).lower() == "closed")
     matching.match_landmarks(records, log)
     matching.match_blocks(records, log)
     records = settle_faults(records, log, skip_invalid)
@@ -49,6 +52,15 @@ def assemble(
         {name: ("specimen", texts) for name, texts in field_columns(records).items()}
     )
     shapes.coords["source"] = "specimen", [str(record.path.absolute()) for record in records]
+    if any(record.other_paths for record in records):
+        paths = [[str(path.absolute()) for path in record.other_paths] for record in records]
+        shapes.coords["other_sources"] = "specimen", list(map("\n".join, paths))
+    if any(any(record.descriptions or ()) for record in records):
+        described = [
+            (r.descriptions or [""] * len(r.points)) + ["" for b in r.blocks for _ in b.points]
+            for r in records
+        ]
+        shapes.coords["landmark_description"] = ("specimen", "landmark"), described
     if ids != [record.id for record in records]:
         shapes.coords["file_id"] = "specimen", [record.id for record in records]
     if any(blocks := _block_names(records[0], values.shape[1])):
@@ -104,6 +116,17 @@ def _is_file(text: str) -> bool:
         return user_path(text).is_file()
     except OSError:  # A long list of curves is too long for a file name.
         return False
+
+
+def _check_slices(records: Sequence[Record], one_line: bool, log: Log) -> None:
+    """Keep a stack of contours from being resampled, or taken, as one line."""
+    ragged = len({len(record.points) for record in records}) > (1 if one_line else 2)
+    if (ragged or one_line) and (
+        found := describe_slices([r.label for r in records], [[r.points] for r in records])
+    ):
+        if ragged:
+            raise ShapecovError(f"{found} {SLICES_REMEDY}")
+        log.note(f"{found} {SLICES_REMEDY}", doubt=True)
 
 
 def _as_single_curves(records: Sequence[Record], *, closed: bool) -> None:

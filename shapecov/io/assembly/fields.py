@@ -16,7 +16,7 @@ from shapecov.io.source import MISSING_WORDS
 LAYOUT = ("curves", "blocks", "missing", "y_axis")
 # Names that shapes, completions and models use themselves.
 _TAKEN = re.compile(
-    r"specimen|landmark(_name|_description)?|axis2?|curve|block|source|position|covariance|observed|mode|file_id"
+    r"specimen|landmark(_name|_description)?|axis2?|curve|block|source|other_sources|position|covariance|observed|mode|file_id"
 )
 _WHOLE = re.compile(r"0|-?[1-9][0-9]{0,8}")
 _FRACTION = re.compile(r"-?(0|[1-9][0-9]{0,8})([.,][0-9]+)?(e[-+]?[0-9]{1,2})?", re.IGNORECASE)

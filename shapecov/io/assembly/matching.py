@@ -8,6 +8,7 @@ import numpy as np
 from shapecov._errors import ShapecovError, listing
 from shapecov._typing import Floats
 from shapecov._words import plural
+from shapecov.io.assembly.order import settle_order
 from shapecov.io.records import Block, Log, Record
 from shapecov.io.source import MAX_VALUES
 from shapecov.shapes.detect import looks_closed
@@ -54,6 +55,8 @@ def match_landmarks(records: Sequence[Record], log: Log) -> None:
         _match_names(records, fullest, log)
         return
     _refuse_unusual(records, lambda record: len(record.points), "landmarks")
+    if not same:
+        settle_order(valid(records), log)
     if not same and modes != {"order"}:
         log.note("The files name their landmarks differently, so they were matched by order.", doubt=True)
 
@@ -82,6 +85,9 @@ def _match_names(records: Sequence[Record], fullest: Record, log: Log) -> None:
     for record in records:
         points = np.full((len(names), record.points.shape[1]), np.nan)
         points[[index[name] for name in record.names or ()]] = record.points
+        if record.descriptions:
+            described = dict(zip(record.names or (), record.descriptions, strict=True))
+            record.descriptions = [described.get(name, "") for name in names]
         if record.names != names:
             record.curves = ()
         record.points, record.names = points, names

@@ -9,12 +9,13 @@ import numpy as np
 import xarray as xr
 
 from shapecov._errors import ShapecovError
+from shapecov._typing import Floats
 from shapecov.io import netcdf
-from shapecov.io.assembly.dimensions import fold
+from shapecov.io.assembly.readings import Comparison, arrange
 from shapecov.io.outgoing import Outgoing
 from shapecov.io.records import Record
 from shapecov.io.source import Source
-from shapecov.shapes.layout import DIMS, as_shapes
+from shapecov.shapes.layout import DIMS, as_shapes, get_ids
 
 
 def parse_npy(source: Source) -> list[Record]:
@@ -30,13 +31,24 @@ def parse_npy(source: Source) -> list[Record]:
     except Exception as error:  # numpy lets the errors of Python's own parser through.
         raise source.error(f"it is not a whole array of real numbers ({error}). Save it again.") from None
     if values.ndim == 2:
-        values = values[None] if values.shape[1] in (2, 3) else fold(source, values)
+        values = values[None] if values.shape[1] in (2, 3) else arrange(source, values).shapes
     elif values.ndim == 3 and values.shape[2] not in (2, 3) and values.shape[1] in (2, 3):
-        source.note("Took the array as (landmarks, axes, specimens), the layout of R.", doubt=True)
-        values = values.transpose(2, 0, 1)
+        values = _axes_in_the_middle(source, values)
     if values.ndim != 3 or values.shape[2] not in (2, 3):
         raise source.not_landmarks(f"its layout is {shape}", "Save (specimens, landmarks, 2 or 3 axes).")
     return [Record(source.path, points=points) for points in values]
+
+
+def _axes_in_the_middle(source: Source, values: Floats) -> Floats:
+    """Shapes from R's (k, d, n), or from (n, d, k) if those clearly resemble each other more."""
+    # R's specimens as rows, so that the other reading has to displace it.
+    matrix = values.transpose(2, 0, 1).reshape(values.shape[2], -1)
+    comparison = Comparison(source, matrix, ("rows", "side-by-side"), values.shape[1])
+    if source.layout == "rows-xxyy" or (not source.layout and comparison.winner):
+        source.note("Took the array as (specimens, axes, landmarks).", doubt=not source.layout)
+        return values.transpose(0, 2, 1)
+    source.note("Took the array as (landmarks, axes, specimens), the layout of R.", doubt=not source.layout)
+    return values.transpose(2, 0, 1)
 
 
 def load_netcdf(source: Source) -> xr.DataArray:
@@ -65,8 +77,9 @@ def load_netcdf(source: Source) -> xr.DataArray:
 
 def save_netcdf(shapes: Outgoing, path: Path) -> None:
     """Write everything, including a completion's covariances."""
+    dataset = netcdf.encode(shapes.dataset)
     try:
-        netcdf.encode(shapes.dataset).to_netcdf(path, engine="scipy")
+        dataset.to_netcdf(path, engine="scipy")
     except (TypeError, ValueError) as error:
         raise ShapecovError(f"Cannot write netCDF: {error} Drop that coordinate or attribute.") from None
 
@@ -94,7 +107,8 @@ def with_saved_labels(shapes: xr.DataArray, records: Sequence[Record]) -> xr.Dat
         }
         return shapes.assign_coords(common).assign_attrs(attrs)
     whole = saved[0].isel(specimen=[record.row for record in records], axis=slice(shapes.shape[2]))
-    fresh = {name: shapes[name].variable for name in ("curve", "source", "specimen")}
+    renamed = ["specimen"] * (get_ids(whole) != get_ids(shapes))
+    fresh = {name: shapes[name].variable for name in ("curve", "source", *renamed)}
     return whole.copy(data=shapes.values).assign_coords(fresh)
 
 
@@ -104,6 +118,7 @@ def parse_netcdf(source: Source) -> list[Record]:
     records = []
     for i, name in enumerate(shapes.ids):
         record = Record(source.path, None, name, shapes.values[i].copy(), shapes.names, row=i)
+        record.descriptions = shapes.descriptions[i] if shapes.descriptions else None
         record.fields = shapes.fields(i) | shapes.layout() | {"missing": "none"}
         if "curve" not in shapes.shapes.coords:
             del record.fields["curves"]

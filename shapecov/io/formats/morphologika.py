@@ -82,6 +82,12 @@ def _describe(source: Source, sections: dict[str, list[Line]], records: list[Rec
         [word for _, text in _plain(sections, name) for word in text.split()]
         for name in ("labels", "labelvalues", "groups")
     )
+    lines = [text for _, text in _plain(sections, "labelvalues")]
+    if len(values) != len(labels) * len(records) and len(lines) == len(records):
+        # Values may hold spaces if each specimen has one, or if tabs or quotation marks part them.
+        rows = [[text] if len(labels) == 1 else _cells(text) for text in lines]
+        if all(len(row) == len(labels) for row in rows):
+            values = [value for row in rows for value in row]
     if len(values) == len(labels) * len(records):
         for i, record in enumerate(records):
             record.fields |= zip(
@@ -96,3 +102,8 @@ def _describe(source: Source, sections: dict[str, list[Line]], records: list[Rec
             record.fields["group"] = name
     elif groups:
         source.note("[groups] does not add up to the specimens and was left out.", doubt=True)
+
+
+def _cells(text: str) -> list[str]:
+    cells = text.split("\t") if "\t" in text else re.findall(r'"[^"]*"|\S+', text)
+    return [cell.strip('" ') for cell in cells]

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from shapecov._typing import Floats
-from shapecov.io.assembly.dimensions import fold
+from shapecov.io.assembly.readings import BY_ROWS, arrange
 from shapecov.io.records import Record
 from shapecov.io.source import Line, Source, is_number
 
@@ -55,14 +55,14 @@ def recognise(source: Source) -> bool:
     # "1 1 20 0" could also be the first row of a table with no header.
     marked = source.path.suffix.lower() in (".nts", ".dta") or re.search("[A-Za-z]", text)
     lengths = {len(row.split()) for _, row in source.lines[:5]}
-    return bool(_HEADER.fullmatch(text) and (marked or len(lengths) > 1))
+    return bool(_header(text) and (marked or len(lengths) > 1))
 
 
 def parse(source: Source) -> list[Record]:
     """Read one specimen a row or, from a matrix of 2 or 3 columns, one landmark a row."""
     comments = [text.strip("\"' \t") for _, text in source.lines if text[0] in "\"'"]
     start = next((i for i, (_, text) in enumerate(source.lines) if text[0] not in "\"'"), None)
-    header = None if start is None else _HEADER.fullmatch(source.lines[start][1])
+    header = None if start is None else _header(source.lines[start][1])
     if start is None or not header:
         raise source.error("expected an NTS header such as '1 20L 90 0 DIM=3' after the comments.")
     if header["d"] not in (None, "2", "3"):
@@ -73,6 +73,11 @@ def parse(source: Source) -> list[Record]:
     if header["column_labels"] and not header["d"] and not source.dimensions:
         source.note("Labelled columns may be covariates, but were taken as coordinates.", doubt=True)
     return _read_many(matrix, header["code"], int(header["d"] or 0) or _line_width(matrix))
+
+
+def _header(text: str) -> re.Match[str] | None:
+    """DIM= may stand before the missing code or after it."""
+    return _HEADER.fullmatch(re.sub(r"(?i)(\s+DIM\s*=\s*\d+)(\s.+)", r"\2\1", text))
 
 
 def _split(source: Source, header: re.Match[str], start: int) -> _Matrix:
@@ -150,7 +155,9 @@ def _read_many(matrix: _Matrix, code: str | None, d: int | None) -> list[Record]
         records.append(Record(source.path, words[0][0], label))
         with records[-1].catching():
             values[i] = matrix.values(words, code)
-    for record, points in zip(records, fold(source, values, d), strict=True):
+    for record, points in zip(
+        records, arrange(source, values, d, BY_ROWS if source.layout else BY_ROWS[:1]).shapes, strict=True
+    ):
         record.points = points
     if whole < matrix.rows:
         if rest and _line_width(matrix) and not matrix.placing == "B":

@@ -1,10 +1,22 @@
 """The table of formats, and how a file's content selects one."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
 from shapecov._errors import ShapecovError
-from shapecov.io.formats import arrays, json_points, morphologika, nts, pts, slicer, stereomorph, tps
+from shapecov.io.formats import (
+    arrays,
+    foreign,
+    json_points,
+    keypoints,
+    morphologika,
+    nts,
+    pts,
+    slicer,
+    stereomorph,
+    surface_picks,
+    tps,
+)
 from shapecov.io.outgoing import Outgoing
 from shapecov.io.records import Record
 from shapecov.io.source import Source
@@ -21,6 +33,7 @@ class Format:
     parse: Callable[[Source], list[Record]]
     render: Callable[[Outgoing], Iterator[str]] | None = None  # all specimens in one file
     render_one: Callable[[Outgoing, int, str], Iterator[str]] | None = None  # one file a specimen
+    doubts: Callable[[Outgoing], Iterable[str]] = lambda shapes: ()  # about what is written
 
 
 def _starts(*marks: bytes) -> Callable[[Source], bool]:
@@ -40,6 +53,12 @@ FORMATS = {
     "excel": Format(
         "Excel", (".xlsx", ".xlsm"), _starts(b"PK\3\4", b"\xd0\xcf\x11\xe0"), layouts.parse_excel
     ),
+    "amira": Format(
+        "Amira",
+        (".landmarkascii", ".landmarkbin", ".landmarks"),
+        surface_picks.recognise_amira,
+        surface_picks.parse_amira,
+    ),
     "mrk.json": Format(
         "Slicer markups",
         (".mrk.json", ".json"),
@@ -47,15 +66,25 @@ FORMATS = {
         slicer.parse_json,
         None,
         slicer.render_json,
+        slicer.json_doubts,
     ),
+    "coco": Format("COCO keypoints", (), keypoints.recognise_coco, keypoints.parse_coco),
+    "labelme": Format("LabelMe", (), keypoints.recognise_labelme, keypoints.parse_labelme),
     "ljson": Format("LJSON", (".ljson",), json_points.recognise_ljson, json_points.parse_ljson),
     "scalismo": Format("scalismo", (), json_points.recognise_scalismo, json_points.parse_scalismo),
     "fcsv": Format(
-        "Slicer fcsv", (".fcsv",), slicer.recognise_fcsv, slicer.parse_fcsv, None, slicer.render_fcsv
+        "Slicer fcsv",
+        (".fcsv",),
+        slicer.recognise_fcsv,
+        slicer.parse_fcsv,
+        None,
+        slicer.render_fcsv,
+        slicer.fcsv_doubts,
     ),
+    "meshlab": Format("MeshLab", (".pp",), surface_picks.recognise_meshlab, surface_picks.parse_meshlab),
     "stereomorph": Format("StereoMorph", (), stereomorph.recognise, stereomorph.parse),
     "morphologika": Format("Morphologika", (), morphologika.recognise, morphologika.parse),
-    "tps": Format("TPS", (".tps",), tps.recognise, tps.parse, tps.render),
+    "tps": Format("TPS", (".tps",), tps.recognise, tps.parse, tps.render, doubts=tps.doubts),
     "pts": Format("pts", (".pts",), pts.recognise_braces, pts.parse_braces),
     "idav": Format("IDAV Landmark", (), pts.recognise_idav, pts.parse_idav),
     "nts": Format("NTS", (".nts", ".dta"), nts.recognise, nts.parse),
@@ -83,9 +112,16 @@ def format_name(given: str) -> str:
 
 def detect(source: Source) -> str:
     """The key of the format that a file's content shows."""
+    if refusal := foreign.by_suffix(source.path):
+        raise refusal
     name = next((name for name, entry in FORMATS.items() if entry.recognise(source)), "csv")
+    if name == "csv":
+        foreign.refuse_foreign(source)
     if name == "csv" and json_points.is_json(source):
-        raise source.not_landmarks("it is JSON, but not from 3D Slicer, menpo or scalismo")
+        raise source.not_landmarks(
+            "it is JSON, but not from 3D Slicer, COCO, LabelMe, menpo or scalismo",
+            "Export the landmarks as a table headed specimen,landmark,x,y.",
+        )
     if name == "csv" and (suffix := source.path.suffix.lower()) in (".nts", ".dta") and source.lines:
         return SUFFIXES[suffix]
     return name

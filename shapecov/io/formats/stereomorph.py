@@ -3,12 +3,13 @@
 import re
 from dataclasses import dataclass, field
 
+from shapecov._errors import listing
 from shapecov._typing import Floats
 from shapecov._words import plural
 from shapecov.io.records import Block, Record
 from shapecov.io.source import Line, Source
 
-_OPEN = re.compile(r"<([^<>/][^<>]*?)\s+(type=[^<>]*)>([^<>]*)(</[^<>]*>)?")
+_OPEN = re.compile(r"<([^<>/=][^<>=]*?)((?:\s+[\w.]+=[^<>]*)?)\s*>([^<>]*)(</[^<>]*>)?")
 
 
 @dataclass
@@ -42,6 +43,13 @@ def parse(source: Source) -> list[Record]:
             record.refuse("it has a landmark twice. Remove the repeated row.", landmarks.line)
     if curves := root.children.get(f"curves{ending}"):
         record.blocks = [Block(name, _matrix(source, curve)[1]) for name, curve in curves.children.items()]
+    controlled = root.children["curves.control"].children if "curves.control" in root.children else {}
+    if lacking := [name for name in controlled if name not in {block.name for block in record.blocks}]:
+        source.note(
+            f"The curves {listing(lacking)} hold control points only, and were left out. "
+            "To read them, let StereoMorph save the curve points.",
+            doubt=True,
+        )
     if ending == ".pixel":
         scale = source.number(root.text("scaling"), None)
         record.scale, record.y_down = (scale if scale > 0 else None), True
@@ -74,9 +82,15 @@ def _matrix(source: Source, element: _Element) -> tuple[list[str] | None, Floats
             raise source.error("expected one matrix of points. Save one shape to a file.", element.line)
         return [], source.points([])
     rows = element.rows[stated.get("colnames") == "TRUE" :]
-    if source.count(stated.get("nrow", ""), element.line) != len(rows):
+    # Older versions state neither size, and separate cells with tabs.
+    if "nrow" in stated and source.count(stated["nrow"], element.line) != len(rows):
         raise source.error(f"nrow={stated['nrow']} stands over {plural(len(rows), 'row')}.", element.line)
-    d = source.count(stated.get("ncol", ""), element.line)
+    first = (
+        rows[0][1].split("\t" if "\t" in rows[0][1] else None)
+        if rows
+        else ["", "", ""][stated.get("rownames") != "TRUE" :]
+    )
+    d = source.count(stated.get("ncol", str(len(first) - (stated.get("rownames") == "TRUE"))), element.line)
     if d not in (2, 3):
         raise source.error(f"ncol={d} is neither 2 nor 3. Correct it.", element.line)
     if stated.get("rownames") != "TRUE":

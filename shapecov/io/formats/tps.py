@@ -10,7 +10,7 @@ import numpy as np
 
 from shapecov._typing import Floats
 from shapecov._words import plural
-from shapecov.io.formats.free_text import pack, unpack
+from shapecov.io.formats.free_text import append, detach, pack, unpack
 from shapecov.io.outgoing import Outgoing, decimal, one_line
 from shapecov.io.records import Block, Record
 from shapecov.io.source import Line, Source
@@ -76,7 +76,12 @@ def _read_labels(record: Record, entries: list[_Entry]) -> None:
         elif entry.key in ("IMAGE", "VARIABLES"):
             record.fields[entry.key.lower()] = entry.value
         elif entry.key in ("COMMENT", "COMMENTS"):
-            record.fields |= unpack(entry.value) or {"comment": entry.value}
+            text, fields = detach(" ".join([entry.value, *(row for _, row in entry.rows)]))
+            if not fields and (fields := unpack(text) or {}):
+                text = ""
+            record.fields |= fields
+            if text:
+                record.fields["comment"] = f"{record.fields.get('comment', '')} {text}".strip()
     record.id = record.id or PureWindowsPath(record.fields.get("image", "")).stem
 
 
@@ -136,12 +141,20 @@ def _read_rows(source: Source, entry: _Entry, d: int | None) -> Floats:
     return source.points(entry.rows, d)
 
 
+def doubts(shapes: Outgoing) -> Iterator[str]:
+    """What other programs will make of the file."""
+    if shapes.d == 2 and shapes.dataset.attrs.get("y_down"):
+        yield (
+            "y points down in these shapes and up in TPS, so tpsDig and geomorph will show a mirror image. "
+            "To overlay the images there, replace y with the image's height minus y."
+        )
+    if any(np.isnan(shapes.values[:, list(block.landmarks)]).any() for block in shapes.trailing_blocks):
+        yield "A curve has a gap, written as nan. geomorph reads that, but ktch does not."
+
+
 def render(shapes: Outgoing) -> Iterator[str]:
     """Write each specimen in the pixels and the blocks that it came in."""
     blocks = shapes.trailing_blocks
-    # Other readers accept a missing value under LM= only.
-    if any(np.isnan(shapes.values[:, list(block.landmarks)]).any() for block in blocks):
-        blocks = ()
     fixed = shapes.k - sum(len(block.landmarks) for block in blocks)
     layout = shapes.layout(native_blocks=bool(blocks))
     for i, name in enumerate(shapes.file_ids):
@@ -156,6 +169,7 @@ def render(shapes: Outgoing) -> Iterator[str]:
                 lines += [f"POINTS={len(block.landmarks)}", *(rows[j] for j in block.landmarks)]
         keys = {"IMAGE": fields.pop("image", ""), "ID": name, "VARIABLES": fields.pop("variables", "")}
         keys["SCALE"] = fields.pop("unapplied_scale", "") if math.isnan(scale) else decimal(scale)
-        keys["COMMENT"] = pack(fields | layout)
+        comment = fields.pop("comment", "")
+        keys["COMMENT"] = append(comment, fields | layout) if comment else pack(fields | layout)
         lines += [f"{key}={one_line(value)}" for key, value in keys.items() if value]
         yield "\n".join(lines) + "\n"

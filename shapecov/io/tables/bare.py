@@ -3,9 +3,11 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
-from itertools import groupby, pairwise
+from itertools import groupby, pairwise, takewhile
 
 from shapecov._errors import listing
+from shapecov._words import plural
+from shapecov.io.assembly.readings import BY_ROWS, LAYOUTS, Comparison, adopt
 from shapecov.io.records import Record
 from shapecov.io.source import Source, is_number
 from shapecov.io.tables.cells import Row
@@ -17,29 +19,32 @@ from shapecov.io.tables.wide import read_unnamed
 
 def read_bare(source: Source, rows: list[Row], *, wide: bool = False) -> list[Record]:
     """Tell the layout from the cells. With `wide`, each row is an id and that specimen's coordinates."""
-    rows = [(line, cells) for line, cells in rows if not cells[0].startswith("#")]
+    rows = _without_trailer(source, [(line, cells) for line, cells in rows if not cells[0].startswith("#")])
     first = next((i for i, (_, cells) in enumerate(rows) if _is_data(source, cells)), None)
     if first is None or 2 * sum(_is_data(source, cells) for _, cells in rows[first:]) <= len(rows) - first:
         raise source.not_landmarks("no header names x and y, and the rows are not plain coordinates")
     above, rows = rows[:first], _trim(rows[first:])
     width = Counter(len(cells) for _, cells in rows).most_common(1)[0][0]
-    if above and not wide:
-        _check_titles(source, above, rows, width)
-    table = Table(source, [""] * width, rows)
+    table = Table(source, [""] * width, rows, headed=False)
     columns = [table.column(column) for column in range(min(width, 6))]
     labels = 1 if wide else _count_labels(source, columns, width)
-    if wide or width - labels > 3:
-        if width < 6 and not wide:
+    matrix = wide or width - labels > 3 or (source.layout is not None and width > labels)
+    titles = list(filter(None, above[-1][1])) if above else []
+    if matrix and width - labels <= len(titles) <= width and not wide:
+        table.header[labels:] = titles[labels - width :]
+    # Under an unknown header, or in a few columns, numbers are coordinates only if their shapes show it.
+    if matrix and not (wide or source.layout) and (width < 6 or len(titles) == width):
+        winner = Comparison(source, table.numbers(range(labels, width)), LAYOUTS, source.dimensions).winner
+        if winner and winner.layout not in BY_ROWS and len(winner.shapes) > 2:
+            return read_unnamed(table, range(labels, width), adopt(source, winner))
+    if above and not wide and not (source.layout and len(titles) == width):
+        _check_titles(source, above, rows, width)
+    if matrix:
+        if width < 6 and not (wide or source.layout):
             raise source.error(
                 f"the meaning of its {width} columns is unclear. Add a header such as specimen,landmark,x,y."
             )
-        if not wide and all(is_number(cell) or source.is_missing(cell) for cell in columns[0]):
-            start = "its id" if labels else "a coordinate"
-            source.note(
-                f"With no header, each row was taken as a specimen that starts with {start}.", doubt=True
-            )
-        table.header[0] = "specimen" if labels else ""
-        return read_unnamed(table, range(labels, width))
+        return _read_matrix(table, labels, guessed=not wide)
     if labels > 2 or width - labels < 2:
         raise source.not_landmarks("no header names x and y", "Add one such as specimen,landmark,x,y.")
     repeats = labels and len(set(columns[0])) < len(rows)
@@ -51,9 +56,39 @@ def read_bare(source: Source, rows: list[Row], *, wide: bool = False) -> list[Re
     return read_lists(table, range(width))
 
 
+def _read_matrix(table: Table, labels: int, *, guessed: bool) -> list[Record]:
+    """Read many coordinates a row. If the `labels` were `guessed` and are numbers, they may be a specimen."""
+    source, first, width = table.source, table.column(0), len(table.header)
+    numeric = guessed and all(is_number(cell) or source.is_missing(cell) for cell in first)
+    if numeric and labels and not _counts(first):
+        whole = Comparison(source, table.numbers(range(width)), LAYOUTS, source.dimensions).winner
+        labels *= (source.layout or (whole.layout if whole else "rows")) in BY_ROWS
+    records = read_unnamed(table, range(labels, width))
+    if numeric and records[0].line and not source.layout:
+        start = "its id" if labels else "a coordinate"
+        source.note(f"With no header, each row was taken as a specimen that starts with {start}.", doubt=True)
+    return records
+
+
+def _without_trailer(source: Source, rows: list[Row]) -> list[Row]:
+    """Pass over single values below a list of points, such as the classes that follow a cephalogram's."""
+    single = [list(filter(None, cells)) for _, cells in rows]
+    count = sum(1 for _ in takewhile(lambda cells: len(cells) == 1, reversed(single)))
+    # One lone number at the end is more likely a row cut short, unless it is a single digit.
+    cut = count == 1 and len(single[-1][0]) > 1 and is_number(single[-1][0])
+    if not count or cut or count > len(rows) - 3 or len(single[-count - 1]) > 4:
+        return rows
+    if any(source.is_missing(cells[0]) for cells in single[-count:]):
+        return rows
+    source.note(f"Passed over the last {plural(count, 'row')}, with one value and so no point.", doubt=True)
+    return rows[:-count]
+
+
 def _is_data(source: Source, cells: list[str]) -> bool:
     """Whether a row ends in two values, or is all missing."""
     filled = list(filter(None, cells))
+    if source.layout and len(cells) == 1:
+        return is_number(cells[0]) or source.is_missing(cells[0])
     if len(cells) > 1 and all(map(source.is_missing, cells)):
         return True
     return len(filled) > 1 and all(is_number(cell) or source.is_missing(cell) for cell in filled[-2:])
@@ -79,7 +114,8 @@ def _check_titles(source: Source, above: list[Row], rows: list[Row], width: int)
             raise source.error(f"{' '.join(cells)[:60]!r} is neither a header nor data. Correct it.", line)
         raise source.not_landmarks(
             f"its header ({', '.join(cells)[:80]}) names no coordinates",
-            "Head them x, y or x1, y1, x2, y2, or use format='morphoj' (--format) for an id and coordinates.",
+            "Head them x, y or x1, y1, x2, y2."
+            + " If each row is a specimen, layout='rows' (--layout rows) also reads them." * (width > 4),
         )
     else:
         source.note(f"Passed over the text above line {rows[0][0]}.")
@@ -133,7 +169,10 @@ def read_lists(table: Table, axes: Sequence[int]) -> list[Record]:
         if 1 < len(members) < len(values) / 2:
             table.source.note("Blank lines were ignored, and all rows taken as one specimen.", doubt=True)
         members = [list(range(len(values)))]
-    records = [Record(table.source.path, table.rows[rows[0]][0], points=values[rows]) for rows in members]
+    records = [
+        Record(table.source.path, table.rows[rows[0]][0], points=values[rows], unnamed_axes=not table.headed)
+        for rows in members
+    ]
     table.describe(records, members, set(axes))
     if frame := frame_letters(table.header):
         for record in records:

@@ -1,17 +1,13 @@
-"""Delimited text and Excel sheets as rows of cells."""
+"""Delimited text as rows of cells, and numbers as spreadsheets spell them."""
 
 import csv
-import datetime
 import io
 import re
-import threading
-import warnings
-import zipfile
 from collections import Counter
 from collections.abc import Sequence
 
 from shapecov.io.records import LineError
-from shapecov.io.source import MAX_BYTES, Source, is_number, split_numbers, tidy
+from shapecov.io.source import Source, is_number, split_numbers
 
 Row = tuple[int, list[str]]
 
@@ -23,8 +19,6 @@ _WORD = re.compile(r'"([^"]*)"|(\S+)')
 _COMMA_GROUPS = re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
 _POINT_GROUPS = re.compile(r"[-+]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?")
 _SPACE_GROUPS = re.compile(r"[-+]?[1-9]\d{0,2}([\s'\u2019]\d{3})+([.,]\d*)?")
-# Warning filters belong to the process, and overlapping threads would restore each other's.
-_ONE_WORKBOOK_AT_A_TIME = threading.Lock()
 
 
 def text_rows(source: Source) -> list[Row]:
@@ -77,50 +71,6 @@ def _spaced(line: str) -> bool:
     """Whether a line ends in numbers with decimal commas that spaces separate."""
     words = line.split()[-2:]
     return len(split_numbers(" ".join(words))) == len(words) == 2 and all(map(is_number, words))
-
-
-def sheet_rows(source: Source) -> list[tuple[str, list[Row]]]:
-    """The name and the rows of each sheet of an Excel workbook, visible ones first."""
-    try:
-        import openpyxl
-    except ImportError:
-        raise source.error("Excel files need openpyxl: pip install 'shapecov[excel]'.") from None
-    try:
-        with zipfile.ZipFile(io.BytesIO(source.data)) as archive:
-            unpacked = sum(member.file_size for member in archive.infolist())
-        if unpacked > MAX_BYTES:
-            raise ValueError(f"it unpacks to more than the limit of {MAX_BYTES >> 20} MiB")
-        with _ONE_WORKBOOK_AT_A_TIME, warnings.catch_warnings():
-            # They concern styles and other things that hold no data.
-            warnings.filterwarnings("ignore", module="openpyxl")
-            book = openpyxl.load_workbook(io.BytesIO(source.data), read_only=True, data_only=True)
-            formulas = openpyxl.load_workbook(io.BytesIO(source.data), read_only=True)
-            sheets = []
-            for sheet in sorted(book.worksheets, key=lambda sheet: sheet.sheet_state != "visible"):
-                twin = formulas[sheet.title]
-                for view in (sheet, twin):
-                    view.reset_dimensions()
-                pairs = zip(sheet.iter_rows(values_only=True), twin.iter_rows(values_only=True), strict=False)
-                sheets.append((sheet.title, _filled([list(map(_cell, *pair)) for pair in pairs])))
-    except Exception as error:  # openpyxl lets the errors of its XML and zip readers through.
-        raise source.error(
-            f"it is not a readable Excel workbook ({error}). Save it again as .xlsx or CSV."
-        ) from None
-    return sheets
-
-
-def _cell(value: object, formula: object) -> str:
-    if value is None:
-        # A formula that was never computed must not pass for a missing value.
-        return formula if isinstance(formula, str) and '""' not in formula else ""
-    if isinstance(value, datetime.datetime) and value.time() == datetime.time():
-        return value.date().isoformat()
-    return tidy(str(int(value) if isinstance(value, float) and value.is_integer() else value)).strip()
-
-
-def _filled(table: list[list[str]]) -> list[Row]:
-    width = max(map(len, table), default=0)
-    return [(line, row + [""] * (width - len(row))) for line, row in enumerate(table, 1) if any(row)]
 
 
 def cell_text(cell: str) -> str:

@@ -9,12 +9,13 @@ from shapecov._errors import listing
 from shapecov._typing import Floats
 from shapecov.io.assembly.fields import field_name, make_distinct
 from shapecov.io.records import LineError, Record
-from shapecov.io.source import Source, plain_floats
+from shapecov.io.source import Source, is_number, plain_floats
 from shapecov.io.tables import headers
 from shapecov.io.tables.cells import Row, cell_text, refuse_point_groups, ungroup
 
 _UNITS_PER_PIXEL = ("units_per_pixel", "mm_per_pixel", "cm_per_pixel")
 _PIXELS_PER_UNIT = ("pixels_per_unit", "pixels_per_mm", "pixels_per_cm")
+_TRUTH = {"true": 1.0, "yes": 1.0, "false": 0.0, "no": 0.0}
 
 
 @dataclass
@@ -25,6 +26,8 @@ class Table:
     header: list[str]
     rows: list[Row]
     faults: dict[int, str] = field(default_factory=dict)  # by row
+    headed: bool = True  # whether the file names the axes
+    transposed: bool = False  # whether its rows were the columns of the file
 
     def column(self, column: int) -> list[str]:
         """The text of one column."""
@@ -38,8 +41,7 @@ class Table:
         for i, (_, row) in enumerate(self.rows):
             if any(row[width:]) or first < len(row) <= last:
                 self.faults[i] = (
-                    f"the row has {len(row)} cells, but the table has {width} columns. "
-                    "Check for a lost cell, or for a separator inside one."
+                    f"the row has {len(row)} cells, but the table has {width} columns. " + _cause(row, width)
                 )
             words += [row[column] for column in columns] if len(row) > last else [""] * len(columns)
         values = plain_floats([word or "nan" for word in words])
@@ -55,6 +57,18 @@ class Table:
             except LineError as error:
                 self.faults.setdefault(i, error.fault)
         return values
+
+    def confidences(self, columns: Sequence[int]) -> Floats:
+        """Visibilities or likelihoods (rows, columns). Whatever is no number or truth value gives NaN."""
+        words = np.transpose([self.column(column) for column in columns])
+        if (values := plain_floats([word or "nan" for word in words.flat])) is None:
+            values = np.array(
+                [
+                    self.source.number(word, None) if is_number(word) else _TRUTH.get(word.lower(), np.nan)
+                    for word in words.flat
+                ]
+            )
+        return values.reshape(words.shape)
 
     def describe(self, records: Sequence[Record], members: Sequence[Sequence[int]], used: set[int]) -> None:
         """Give each record its rows' faults, and the other columns that hold one value a specimen."""
@@ -93,3 +107,16 @@ class Table:
                     value = self.source.number(record.fields.pop(name), record.line)
                     if value > 0:
                         record.scale = value if name in _UNITS_PER_PIXEL else 1 / value
+
+
+def _cause(row: list[str], width: int) -> str:
+    """Why a row may have the wrong number of cells, and what to do."""
+    if (
+        len(row) > width
+        and sum(map(str.isdecimal, row)) > len(row) - width
+        and not any("." in c for c in row[1:] if is_number(c))
+    ):
+        return (
+            "Decimal commas are the likely cause: save it with decimal points, or semicolons between cells."
+        )
+    return "Check for a lost cell, or for a separator inside one."

@@ -3,6 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Sequence
+from itertools import accumulate, takewhile
 
 _UNIT = r"(?:px|pix|pixels?|mm|cm|[uµμ]m|m|microns?|in|inch)"
 _NOISE = r"(?:coord(?:inate)?s?|pos(?:ition)?|location|value|point|landmark|lm|axis)"
@@ -21,6 +22,10 @@ _LANDMARK = """landmark landmarkid landmarkno landmarknr landmarknumber landmark
 SPECIMEN, LANDMARK = _SPECIMEN.split(), _LANDMARK.split()
 LANDMARK_NAME = ["landmarkname", "landmarklabel", "pointname", "bodypart"]
 CURVE = ["curve", "curveid", "curvename", "contour", "outline", "piece"]
+_CONFIDENCE = "likelihood confidence visibility visible probability score conf prob vis v p c"
+CONFIDENCE = _CONFIDENCE.split()
+# Between an individual and its body part, in a joined header.
+OF_INDIVIDUAL = "::"
 
 
 def simplify(header: str) -> str:
@@ -58,19 +63,38 @@ def axis_columns(headers: Sequence[str]) -> list[list[int]]:
     return [[simple.index(axis)] for axis in frame_letters(headers)]
 
 
-def join_rows(above: Sequence[str], header: list[str]) -> list[str]:
-    """Name the columns of a header X, Y, X, Y after the landmarks in the row `above`, or number them."""
+def join_rows(above: Sequence[Sequence[str]], header: list[str]) -> list[str]:
+    """Name the columns of a header X, Y, X, Y after the landmarks in the rows `above`, or number them."""
     axes = axis_columns(header)
     if not axes or len(axes[0]) < 3 or len(set(map(len, axes))) > 1:
         return header
-    names = [above[column] if column < len(above) else "" for column in axes[0]]
+    padded = [[*row, *[""] * len(header)] for row in [[], [], *above][-2:]]
+    owners, names = ([row[column] for column in axes[0]] for row in padded)
+    # DeepLabCut names the individuals above their body parts. A merged cell has its text on the left.
+    if owners[0] and (len(set(names)) < len(names) or simplify(padded[0][0]) == "individuals"):
+        owners = list(accumulate(owners, lambda last, owner: owner or last))
+        names = [name and f"{owner}{OF_INDIVIDUAL}{name}" for owner, name in zip(owners, names, strict=True)]
     if len(set(names) - {""}) < len(names):
         names = [str(number + 1) for number in range(len(names))]
     joined = list(header)
-    for axis, columns in zip("xyz", axes, strict=False):
-        for name, column in zip(names, columns, strict=True):
+    for name, *columns in zip(names, *axes, strict=True):
+        for axis, column in zip("xyz", columns, strict=False):
             joined[column] = f"{name}_{axis}"
+        if (after := max(columns) + 1) < len(header) and simplify(header[after]) in CONFIDENCE:
+            joined[after] = f"{name}_{simplify(header[after])}"
     return joined
+
+
+def confidence_columns(headers: Sequence[str], landmarks: Sequence[str]) -> list[int]:
+    """Each landmark's column of visibility or likelihood, such as nose_v or p3, if all have one."""
+    columns = {simplify(header): column for column, header in enumerate(headers)}
+    names = list(map(simplify, landmarks))
+    for word in CONFIDENCE:
+        for wanted in ((name + word for name in names), (word + name for name in names)):
+            found = [columns[key] for key in takewhile(columns.__contains__, wanted)]
+            if len(set(found)) == len(names):
+                return found
+    return []
 
 
 def frame_letters(headers: Sequence[str]) -> str:
@@ -92,7 +116,9 @@ def landmark_columns(headers: Sequence[str]) -> dict[str, dict[str, list[int]]]:
             continue
         if not _NO_LANDMARK.fullmatch(simplify(name)):
             landmarks[spelling.setdefault(name.casefold(), name)][axis.lower()].append(column)
-    return landmarks if sum(len(axes) > 1 for axes in landmarks.values()) > 1 else {}
+    whole = [name for name, axes in landmarks.items() if len(axes) > 1]
+    # One pair such as "tip_x, tip_y" may be something else, but "x1, y1" is a landmark.
+    return landmarks if len(whole) > 1 or whole == ["1"] == list(landmarks) else {}
 
 
 def numbered_columns(headers: Sequence[str]) -> list[list[int]]:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from itertools import combinations
+from itertools import combinations, dropwhile, zip_longest
 
 import numpy as np
 import pandas as pd
@@ -13,8 +13,10 @@ from shapecov.io.records import Record
 from shapecov.io.source import Source, is_number
 from shapecov.io.tables import headers
 from shapecov.io.tables.bare import read_bare, read_lists
-from shapecov.io.tables.cells import FORMULA, Row, sheet_rows, text_rows
+from shapecov.io.tables.cells import FORMULA, Row, text_rows
 from shapecov.io.tables.columns import Table
+from shapecov.io.tables.excel import sheet_rows
+from shapecov.io.tables.implied import spell_out_header
 from shapecov.io.tables.long import read_long
 from shapecov.io.tables.wide import read_unnamed, read_wide
 from shapecov.shapes.layout import AXES
@@ -30,8 +32,7 @@ def parse(source: Source) -> list[Record]:
 
 def parse_morphoj(source: Source) -> list[Record]:
     """Read rows of an id and coordinates, whatever the header says."""
-    rows = text_rows(source)
-    return read_bare(source, rows, wide=True) if _find_header(rows) is None else _read_rows(source, rows)
+    return _read_rows(source, text_rows(source), wide=True)
 
 
 def parse_excel(source: Source) -> list[Record]:
@@ -59,16 +60,27 @@ def _find_header(rows: list[Row]) -> int | None:
     return None
 
 
-def _read_rows(source: Source, rows: list[Row]) -> list[Record]:
+def _read_rows(source: Source, rows: list[Row], *, wide: bool = False) -> list[Record]:
     if not rows:
         raise source.not_landmarks("it is empty", "Check that it was saved.")
     if {"before", "slide", "after"} <= set(map(headers.simplify, rows[0][1])):
         raise source.not_landmarks("it is a table of sliders", "Pass it as curves= (--curves).")
     top = _find_header(rows)
-    if top is None:
-        return read_bare(source, rows)
-    header = headers.join_rows(rows[top - 1][1] if top else [], rows[top][1])
+    headed = top is not None and bool(
+        headers.axis_columns(rows[top][1]) or headers.landmark_columns(rows[top][1])
+    )
+    if not headed and (turned := _transposed(rows)):
+        source.note("The first column names the coordinates, so specimens were taken from the columns.")
+        rows, top, headed = *turned, True
+    if top is not None:
+        header = headers.join_rows([cells for _, cells in rows[:top]], rows[top][1])
+    elif implied := spell_out_header(rows):
+        top, header = implied
+        source.note(f"Took line {rows[top][0]} as a header, and not as coordinates.")
+    else:
+        return read_bare(source, rows, wide=wide)
     table = _cut_table(source, header, [row for row in rows[top + 1 :] if row[1] != rows[top][1]])
+    table.headed, table.transposed = headed, not rows[top][0]
     axes, landmarks = headers.axis_columns(table.header), headers.landmark_columns(table.header)
     if axes and not (len(landmarks) > 2 and not headers.find(table.header, headers.LANDMARK)):
         if repeated := [column for columns in axes if len(columns) > 1 for column in columns]:
@@ -82,7 +94,22 @@ def _read_rows(source: Source, rows: list[Row]) -> list[Record]:
     if landmarks:
         return read_wide(table, landmarks)
     columns = headers.numbered_columns(table.header)[0]
-    return read_unnamed(table, columns) if len(columns) > 3 else read_long(table, columns)
+    return read_unnamed(table, columns) if len(columns) > 3 or source.layout else read_long(table, columns)
+
+
+def _transposed(rows: list[Row]) -> tuple[list[Row], int] | None:
+    """The columns as rows with no line numbers, and the header among them, if one names the coordinates."""
+    body = [cells for _, cells in rows if len(cells) > 1]
+    body = list(dropwhile(lambda cells: not any(cells[1:]), body))  # a title
+    for top in range(3):
+        labels = [cells[top] if top < len(cells) else "" for cells in body]
+        named = sum(map(len, headers.axis_columns(labels))) or sum(
+            map(len, headers.landmark_columns(labels).values())
+        )
+        if named >= max(4, len(body) / 2):
+            columns = [(0, list(cells)) for cells in zip_longest(*body, fillvalue="")]
+            return columns[: top + 1] + [column for column in columns[top + 1 :] if any(column[1])], top
+    return None
 
 
 def _cut_table(source: Source, header: list[str], rows: list[Row]) -> Table:
@@ -122,11 +149,13 @@ def csv_text(table: pd.DataFrame, delimiter: str = ",") -> str:
     """A table as CSV in which no text can run as a formula. The index is left out."""
 
     def defuse(cell: object) -> object:
+        if isinstance(cell, bool | np.bool_):
+            return "TRUE" if cell else "FALSE"  # R takes Python's spelling for text.
         return f"'{cell}" if isinstance(cell, str) and FORMULA.match(cell) else cell
 
     safe = table.copy()
     for position, (_, column) in enumerate(table.items()):
-        if column.dtype.kind not in "biufmM":
+        if column.dtype.kind not in "iufmM":
             safe.isetitem(position, column.astype(object).map(defuse).to_numpy())
     names = [str(defuse(str(name))) for name in table.columns]
     # CRLF makes the writer quote a cell that holds either character.
@@ -145,6 +174,8 @@ def long_form(shapes: Outgoing) -> pd.DataFrame:
     if shapes.names:
         table["landmark_name"] = shapes.names * shapes.n
     table |= dict(zip(axes, shapes.values.reshape(-1, shapes.d).T, strict=True))
+    if shapes.descriptions:
+        table["landmark_description"] = [text for own in shapes.descriptions for text in own]
     if shapes.estimated is not None:
         table["estimated"] = shapes.estimated.any(axis=2).ravel()
     if shapes.covariance is not None:

@@ -35,7 +35,8 @@ def read_long(table: Table, axes: Sequence[int]) -> list[Record]:
     ):
         landmark = 0
     curve = next(iter(headers.find(table.header, headers.CURVE)), None)
-    used = {*axes, *own, *named, *(column for column in (landmark, curve) if column is not None)}
+    described = headers.find(table.header, ["landmarkdescription"])
+    used = {*axes, *own, *named, *described, *(column for column in (landmark, curve) if column is not None)}
     specimen, landmark = _find_specimens(table, landmark, used)
     used |= {column for column in (specimen, landmark) if column is not None}
     values = table.numbers(axes)
@@ -47,6 +48,9 @@ def read_long(table: Table, axes: Sequence[int]) -> list[Record]:
     labels = [label.removesuffix(".0") for label in labels]
     ids = _specimen_cells(table, specimen)
     members = _group(table, ids, labels, pieces, specimen is not None)
+    rated = _confidence_column(table, axes, members)
+    confidence = table.confidences(rated).ravel() if rated else None
+    descriptions = _cells(table, next(iter(described), None))
     keyed = landmark is not None and _labels_match(labels, members)
     own_lengths = not keyed or curve in headers.find(table.header, ["piece"])
     as_blocks = any(pieces) and (own_lengths or not _pieces_agree(labels, pieces))
@@ -62,12 +66,15 @@ def read_long(table: Table, axes: Sequence[int]) -> list[Record]:
         else:
             rows = _in_order(rows, labels)
             record.points = values[rows]
+            record.confidence = None if confidence is None else confidence[rows]
+            record.descriptions = [descriptions[row] for row in rows] if described else None
+            record.unnamed_axes = not table.headed
             record.curves = _curves(record.points, [pieces[row] for row in rows])
             if keyed:
                 _name(table, record, rows, labels, names)
         records.append(record)
     _suspect_traces(records)
-    table.describe(records, members, used)
+    table.describe(records, members, used | set(rated))
     return records
 
 
@@ -132,6 +139,19 @@ def _mark_states(table: Table, values: Floats) -> None:
     for column in headers.find(table.header, ["estimated"]):
         if count := sum(cell.lower() in ("1", "true") for cell in table.column(column)):
             table.source.note(f"{count} landmarks are marked as estimated, and were read like the others.")
+
+
+def _confidence_column(table: Table, axes: Sequence[int], members: list[list[int]]) -> list[int]:
+    """The column of visibilities or likelihoods, if there is one: it runs from 0 to 2 within specimens."""
+    # Slicer's "visible" only says whether a point is drawn.
+    if headers.find(table.header, ["locked", "defined"]):
+        return []
+    for column in headers.find(table.header, headers.CONFIDENCE):
+        levels = np.nan_to_num(table.confidences([column]).ravel(), nan=1)
+        bounded = len(table.header[column]) > 5 or (levels.min() >= 0 and levels.max() <= 2)
+        if column not in axes and bounded and any(np.ptp(levels[rows]) for rows in members):
+            return [column]
+    return []
 
 
 def _group(

@@ -1,13 +1,22 @@
-"""Tables with one specimen a row."""
+"""Tables with one specimen a row, and those that only look so."""
 
+import re
 from collections.abc import Sequence
+
+import numpy as np
 
 from shapecov._errors import listing
 from shapecov._typing import Floats
-from shapecov.io.assembly.dimensions import fold
+from shapecov.io.assembly.confidence import AS_CONFIDENCE, ends_in_confidence
+from shapecov.io.assembly.readings import BY_ROWS, LAYOUTS, Comparison, Reading, adopt, arrange
 from shapecov.io.records import Record
+from shapecov.io.source import Source
 from shapecov.io.tables import headers
 from shapecov.io.tables.columns import Table
+from shapecov.io.tables.individuals import split_individuals
+
+# A header such as x1, y1 is believed while its shapes lie this near their mean, as nearly all real sets do.
+_BELIEVED = 0.15
 
 
 def read_wide(table: Table, landmarks: dict[str, dict[str, list[int]]]) -> list[Record]:
@@ -24,29 +33,118 @@ def read_wide(table: Table, landmarks: dict[str, dict[str, list[int]]]) -> list[
     if all(name.isdecimal() for name in names):
         names.sort(key=lambda name: (len(name), name))
     columns = [landmarks[name][axis][0] for name in names for axis in axes]
-    records = _records(table, columns, table.numbers(columns).reshape(-1, len(names), len(axes)))
+    matrix = table.numbers(columns)
+    rated = headers.confidence_columns(table.header, names)
+    if not rated and (turned := _side_by_side(table, columns, matrix, len(axes))):
+        return _turned_records(table, columns, turned, names)
+    records = _records(table, columns, matrix.reshape(-1, len(names), len(axes)), rated)
     for record in records:
         record.names, record.match = names, "label"
+    for record, confidence in zip(records, table.confidences(rated), strict=True) if rated else ():
+        record.confidence = confidence
+    return split_individuals(table.source, records, names)
+
+
+def _side_by_side(table: Table, columns: list[int], matrix: Floats, d: int) -> Reading | None:
+    """The reading in which the names over the columns are those of specimens, if that is the right one."""
+    source, layouts = table.source, ("rows", "side-by-side")
+    if source.layout == "rows" or (_names_specimens(table) and source.layout not in layouts):
+        return None
+    if source.layout not in (None, *layouts):
+        if table.transposed:
+            return None
+        raise source.error(f"its header names the axes, which rules out the layout {source.layout!r}.")
+    comparison = Comparison(source, matrix, layouts, d)
+    plain, turned = (next(iter(comparison.of(layout)), None) for layout in layouts)
+    if source.layout:
+        return turned
+    # R heads an array x.a, y.a, x.b, y.b. Any other header has to give unlike shapes before it is doubted.
+    from_r = bool(re.match(r"[xyz]\.", table.header[columns[0]], re.IGNORECASE))
+    suspect = from_r or table.transposed or bool(headers.find(table.header, headers.LANDMARK))
+    if plain and comparison.winner and (suspect or comparison.distance(plain) > _BELIEVED):
+        return adopt(source, comparison.winner)
+    return None
+
+
+def _names_specimens(table: Table) -> bool:
+    """Whether a header says that the rows are specimens. "name" and "label" could head landmarks too."""
+    return bool(
+        headers.find(table.header, [name for name in headers.SPECIMEN if name not in ("name", "label")])
+    )
+
+
+def read_unnamed(table: Table, columns: Sequence[int], reading: Reading | None = None) -> list[Record]:
+    """Read a table whose `columns` hold coordinates, and do not say which. `reading` settles it."""
+    source, matrix = table.source, table.numbers(columns)
+    confidence = None
+    if not reading and (rated := _rated_points(source, matrix)) is not None:
+        reading, confidence = Reading("rows", rated[..., :-1].copy()), rated[..., -1]
+    layouts = BY_ROWS if _names_specimens(table) and not source.layout else tuple(LAYOUTS)
+    reading = reading or arrange(source, matrix, layouts=layouts)
+    if reading.layout not in BY_ROWS:
+        titles = [table.header[column] for column in columns]
+        return _turned_records(
+            table,
+            columns,
+            reading,
+            titles if reading.layout.startswith("columns") else titles[:: reading.shapes.shape[2]],
+        )
+    records = _records(table, columns, reading.shapes)
+    for record, own in (
+        zip(records, confidence, strict=True) if confidence is not None and np.ptp(confidence) else ()
+    ):
+        record.confidence = own
     return records
 
 
-def read_unnamed(table: Table, columns: Sequence[int]) -> list[Record]:
-    """Read a table whose `columns` are x1, y1, x2, y2 and so on, as in MorphoJ."""
-    return _records(table, columns, fold(table.source, table.numbers(columns)))
+def _rated_points(source: Source, matrix: Floats) -> Floats | None:
+    """The rows as points (n, k, d + 1), if each point is followed by its visibility or likelihood."""
+    for d in [source.dimensions] if source.dimensions else [2, 3]:
+        if matrix.shape[1] % (d + 1) or matrix.shape[1] < 3 * (d + 1) or source.layout not in (None, "rows"):
+            continue
+        points = matrix.reshape(len(matrix), -1, d + 1)
+        if source.dimensions and np.ptp(points[..., d]) == 0:
+            source.note(f"Left out the constant value that follows each point's {d} coordinates.")
+            return points
+        if ends_in_confidence(list(points)):
+            source.note(
+                AS_CONFIDENCE if d == 2 else AS_CONFIDENCE.partition(" If")[0], doubt=not source.dimensions
+            )
+            return points
+    return None
 
 
-def _records(table: Table, columns: Sequence[int], values: Floats) -> list[Record]:
-    others = sorted(set(range(len(table.header))) - set(columns))
+def _records(table: Table, columns: Sequence[int], values: Floats, used: Sequence[int] = ()) -> list[Record]:
+    others = sorted(set(range(len(table.header))) - {*columns, *used})
     known = headers.find(table.header, headers.SPECIMEN)
     # The first column that tells all rows apart, but a column of text before R's or Excel's row numbers.
     unique = [column for column in known + others if len(set(table.column(column))) == len(table.rows)]
     unique.sort(key=lambda column: column not in known and "".join(table.column(column)).isdecimal())
     plain = headers.find(table.header, ["specimen", "specimenid", "id"])
+    plain += [0] * (columns[0] > 0 and not any(table.header[: columns[0]]) and not unique)
     chosen = (plain + [column for column in unique if column in known or column < columns[0]] + known)[:1]
     ids = table.column(chosen[0]) if chosen else [""] * len(values)
     records = [
         Record(table.source.path, line, name, points)
         for (line, _), name, points in zip(table.rows, ids, values, strict=True)
     ]
-    table.describe(records, [[row] for row in range(len(records))], {*columns, *chosen})
+    table.describe(records, [[row] for row in range(len(records))], {*columns, *chosen, *used})
     return records
+
+
+def _turned_records(
+    table: Table, columns: Sequence[int], reading: Reading, titles: list[str]
+) -> list[Record]:
+    """Specimens that are not rows. `titles` stand over them, if they are in columns."""
+    # Every specimen has a share in a faulty row.
+    for row, fault in sorted(table.faults.items()):
+        raise table.source.error(fault, table.rows[row][0])
+    n, k, d = reading.shapes.shape
+    labels = table.column(min(columns) - 1) if min(columns) else []
+    ids = table.column(0)[::d] * bool(labels) if reading.layout == "stacked" else titles
+    ids = ids if len(set(ids) - {""}) == n and not re.fullmatch(r"[VX]1", ids[0]) else [""] * n
+    names = labels if reading.layout == "side-by-side" and len(set(labels) - {""}) == k else None
+    return [
+        Record(table.source.path, None, name, points, names)
+        for name, points in zip(ids, reading.shapes, strict=True)
+    ]

@@ -1,0 +1,188 @@
+"""Choosing how to read a matrix of numbers as shapes, by how much the shapes resemble each other."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+
+import numpy as np
+
+from shapecov._typing import Floats
+from shapecov._words import plural
+from shapecov.io.assembly.missing import without_codes
+from shapecov.io.assembly.resemblance import Resemblance, resemblance
+from shapecov.io.source import Source
+
+# The indices (specimen n, landmark k, axis d) that run down the rows and along them, slowest first.
+LAYOUTS = {
+    "rows": ("n", "kd", "each row is a specimen, as x1 y1 x2 y2"),
+    "rows-xxyy": ("n", "dk", "each row is a specimen, with all x and then all y"),
+    "columns": ("kd", "n", "specimens are in columns, as x1 y1 x2 y2"),
+    "columns-xxyy": ("dk", "n", "specimens are in columns, with all x and then all y"),
+    "side-by-side": ("k", "nd", "rows are landmarks, and specimens stand side by side in columns, as in R"),
+    "stacked": ("nd", "k", "columns are landmarks, and each specimen has a row for each axis"),
+}
+BY_ROWS = ("rows", "rows-xxyy")
+
+# All found by trial, on 29 real sets saved in every layout. Lengths are in nats a value.
+_LEAD = 0.05  # a clear lead, with _LEAD_IN_ALL more nats for the whole table
+_LEAD_IN_ALL = 4
+_CUSTOM = 0.05  # what a reading needs on top, to displace the customary one
+_RARE = 0.15  # the handicap of "stacked", which few programs write
+_UNLIKE_WEIGHT = 0.3  # a transposed table may be as short to describe, but its shapes are less alike
+_UNLIKE = 0.5  # the distance beyond which shapes hardly resemble each other
+# One shape, or shapes of two landmarks, cannot show a likeness. They count as loosely alike.
+_UNTESTED = 0.25
+
+
+@dataclass(frozen=True)
+class Reading:
+    """One way to read a matrix."""
+
+    layout: str
+    shapes: Floats  # (n, k, d)
+
+    def __str__(self) -> str:
+        n, k, d = self.shapes.shape
+        return f"{LAYOUTS[self.layout][2]} ({plural(n, 'specimen')} of {plural(k, 'landmark')} in {d}D)"
+
+    @property
+    def option(self) -> str:
+        """How a user asks for it."""
+        d = self.shapes.shape[2]
+        return f"layout={self.layout!r}, dimensions={d} (--layout {self.layout} --dimensions {d})"
+
+
+def unfold(matrix: Floats, layout: str, d: int) -> Floats | None:
+    """The shapes (n, k, d) that a matrix holds in some layout, if its size allows."""
+    sizes = []
+    for letters, size in zip(LAYOUTS[layout][:2], matrix.shape, strict=True):
+        if len(letters) == 2 and size % d:
+            return None
+        sizes += [size] if len(letters) == 1 else [d if letter == "d" else size // d for letter in letters]
+    shapes: Floats = np.einsum("".join(LAYOUTS[layout][:2]) + "->nkd", matrix.reshape(sizes))
+    return np.ascontiguousarray(shapes)
+
+
+class Comparison:
+    """The plausible readings of a matrix, best first."""
+
+    def __init__(self, source: Source, matrix: Floats, layouts: Collection[str], d: int | None) -> None:
+        clean = without_codes(matrix, source.missing_code)
+        known = np.unique(clean[np.isfinite(clean)])
+        # The standard deviation of rounding to the finest step that the numbers show.
+        rounding = np.diff(known).min() / np.ptp(known) if len(known) > 1 else 0
+        self.margin = _LEAD + _LEAD_IN_ALL / matrix.size
+        self._found: dict[tuple[str, int], Resemblance] = {}
+        self._readings = {}
+        for layout in layouts:
+            for axes in [d] if d else [2, 3]:
+                shapes = unfold(clean, layout, axes)
+                if shapes is not None and (shapes.shape[1] > 2 or layout in ("rows", source.layout)):
+                    self._found[layout, axes] = resemblance(shapes, max(rounding, 1e-6))
+                    self._readings[layout, axes] = Reading(layout, np.asarray(unfold(matrix, layout, axes)))
+        self.ranked = sorted(self._readings.values(), key=self.score)
+
+    def distance(self, reading: Reading) -> float:
+        """How far its shapes usually lie from their mean."""
+        found = self._found[reading.layout, reading.shapes.shape[2]]
+        return found.distance if len(reading.shapes) > 1 and reading.shapes.shape[1] > 2 else _UNTESTED
+
+    def score(self, reading: Reading) -> float:
+        """Its description length, and a penalty for unlike shapes."""
+        # Readings that agree on the specimens share the penalty: a wrong order of axes only inflates sizes.
+        kin = [key for key in self._found if key[0].partition("-")[0] == reading.layout.partition("-")[0]]
+        best = self._readings[min(kin, key=lambda key: self._found[key].length)]
+        penalty = _UNLIKE_WEIGHT * np.log(self.distance(best) + 0.01) + _RARE * (reading.layout == "stacked")
+        return float(self._found[reading.layout, reading.shapes.shape[2]].length + penalty)
+
+    def lead(self, reading: Reading, others: Collection[Reading]) -> float:
+        """By how much it beats the best of the others, beyond what a clear lead takes."""
+        rivals = [self.score(other) for other in others if other is not reading]
+        return min(rivals, default=np.inf) - self.score(reading) - self.margin
+
+    def displaces_rows(self, reading: Reading) -> bool:
+        """Whether a reading gives several alike shapes, and clearly beats rows of x1 y1 x2 y2."""
+        alike = len(reading.shapes) > 1 and self.distance(reading) < _UNLIKE
+        return alike and reading.layout != "rows" and self.lead(reading, self.of("rows")) > _CUSTOM
+
+    def of(self, layout: str) -> list[Reading]:
+        """The readings in one layout, best first."""
+        return [reading for reading in self.ranked if reading.layout == layout]
+
+    @property
+    def winner(self) -> Reading | None:
+        """A reading other than the customary one, if it clearly beats all others."""
+        clear = (
+            self.ranked and self.displaces_rows(self.ranked[0]) and self.lead(self.ranked[0], self.ranked) > 0
+        )
+        return self.ranked[0] if clear else None
+
+
+def arrange(
+    source: Source, matrix: Floats, d: int | None = None, layouts: Collection[str] = tuple(LAYOUTS)
+) -> Reading:
+    """Read a matrix as the user says, or as its shapes clearly show, or else as rows of x1 y1 x2 y2.
+
+    `d` is what the file states, and `layouts` are those that its format and header allow.
+    """
+    stated, wanted = d or source.dimensions, source.layout if source.layout in layouts else None
+    comparison = Comparison(source, matrix, layouts, stated)
+    if not wanted and comparison.winner:
+        return adopt(source, comparison.winner)
+    if not wanted and comparison.ranked and comparison.displaces_rows(comparison.ranked[0]):
+        best, second = comparison.ranked[:2]
+        raise source.error(
+            f"its layout is unclear. Either {best}: then say {best.option}. "
+            f"Or {second}: then say {second.option}."
+        )
+    if not (options := comparison.of(wanted or "rows")):
+        raise source.error(
+            f"{plural(len(matrix), 'row')} of {matrix.shape[1]} values do not make whole landmarks in "
+            f"{stated or '2 or 3'} dimensions. Check for a lost or an extra column."
+        )
+    chosen = options[0]
+    _, k, axes = chosen.shapes.shape
+    # Two landmarks have no shape, so nothing can be said to resemble them less.
+    if comparison.lead(chosen, options) <= 0 or (len(options) > 1 and k * axes == 6):
+        raise source.error(
+            f"its {k * axes} values for each specimen could be 2D or 3D landmarks, and the file does not "
+            "say. State which with dimensions= (--dimensions)."
+        )
+    doubt = _doubt(comparison, chosen, assumed=not wanted and len(layouts) > 1)
+    if not stated:
+        source.note(
+            f"The number of dimensions is not stated, so {k * axes} values were taken as {k} landmarks in "
+            f"{axes}D. dimensions= (--dimensions) sets it. {doubt}",
+            doubt=bool(doubt) or len(options) > 1,
+        )
+    elif doubt:
+        source.note(doubt, doubt=True)
+    return chosen
+
+
+def adopt(source: Source, reading: Reading) -> Reading:
+    """Say that an unusual reading was taken."""
+    source.note(
+        f"The shapes resemble each other best if {reading}, so it was read that way. To confirm it, say "
+        f"{reading.option}.",
+        doubt=True,
+    )
+    return reading
+
+
+def _doubt(comparison: Comparison, chosen: Reading, *, assumed: bool) -> str:
+    """What speaks against a reading. A tie speaks only against one that was assumed."""
+    n, k, _ = chosen.shapes.shape
+    if k < 4:  # Any two triangles are much alike.
+        return ""
+    rivals = [r for r in comparison.ranked if r.layout != chosen.layout and comparison.distance(r) < _UNLIKE]
+    beaten = (
+        rivals and comparison.lead(rivals[0], [chosen]) > _CUSTOM and (assumed or len(rivals[0].shapes) > 1)
+    )
+    if beaten or (rivals and assumed and n > 2 and comparison.lead(chosen, rivals) <= 0):
+        return (
+            f"Took it that {chosen}, but the values fit {'better' if beaten else 'about as well'} if "
+            f"{rivals[0]}. If so, say {rivals[0].option}."
+        )
+    if assumed and comparison.distance(chosen) >= _UNLIKE:
+        return f"Took it that {chosen}, but the shapes hardly resemble each other. Check the layout."
+    return ""
