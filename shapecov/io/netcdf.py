@@ -61,7 +61,7 @@ def encode(dataset: xr.Dataset) -> xr.Dataset:
             elif isinstance(variable.dtype, ExtensionDtype):
                 values, recipe["pandas"][name] = _from_pandas(variable)
             stored = _storable(values)
-        if stored is not values or values.dtype.kind == "i":
+        if stored is not values or (values.dtype.kind == "i" and values.itemsize < 8):
             recipe["dtypes"][name] = values.dtype.str
         elif values.dtype.kind == "O":
             recipe["objects"].append(name)
@@ -81,6 +81,8 @@ def decode(dataset: xr.Dataset) -> xr.Dataset:
         values = variable.values.astype(str) if text else variable.values
         if dtype := recipe["dtypes"].get(name):
             values = _restored(values, np.dtype(dtype))
+        elif values.dtype == np.int32:  # xarray narrowed it
+            values = values.astype(np.int64)
         data = _to_pandas(values, recipe["pandas"][name]) if name in recipe["pandas"] else values
         dataset[name] = xr.Variable(variable.dims, data, variable.attrs)
     for name, attrs in recipe["attrs"].items():

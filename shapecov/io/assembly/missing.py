@@ -127,7 +127,8 @@ def _mask_origin(records: Sequence[Record], log: Log) -> None:
         code, doubtful = _judge_origin(np.array([array for _, array in members]))
         for (record, array), own, open_cases in zip(members, code, doubtful, strict=True):
             array[own] = np.nan
-            for found, flags in ((coded, own), (unsure, open_cases)):
+            # A traced curve may well start at the origin in every specimen.
+            for found, flags in ((coded, own), (unsure, open_cases & (position == 0))):
                 found += [
                     f"{record.label} {record.blocks[position - 1].name} point {i + 1}"
                     if position
