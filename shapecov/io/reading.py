@@ -81,12 +81,6 @@ def read(
         ``attrs["y_down"]`` is 1 if the format has y pointing down. The coordinate ``source`` holds
         each specimen's file, and others hold whatever else the files say of the specimens.
     """
-    if dimensions not in (None, 2, 3):
-        raise ShapecovError(f"Landmarks have 2 or 3 dimensions, not {dimensions!r}.")
-    if layout not in (None, *LAYOUTS):
-        raise ShapecovError(f"Unknown layout {layout!r}. Choose from {', '.join(LAYOUTS)}.")
-    if not (min_confidence is None or (isinstance(min_confidence, Real) and np.isfinite(min_confidence))):
-        raise ShapecovError(f"min_confidence takes a number such as 0.6, not {min_confidence!r}.")
     log = Log()
     records, titles = load_records(
         source,
@@ -114,6 +108,8 @@ def read_traces(
     missing: float | str | None = None,
     dimensions: int | None = None,
     skip_invalid: bool = False,
+    layout: str | None = None,
+    min_confidence: float | None = None,
 ) -> dict[str, list[Floats]]:
     """Read traced lines of any lengths, as they stand: neither matched, scaled nor resampled.
 
@@ -126,16 +122,16 @@ def read_traces(
         slice starts a new one. A specimen that has curve blocks gives those alone, without its landmarks.
     """
     log = Log()
-    records = settle_faults(load_records(source, log, format, missing, dimensions)[0], log, skip_invalid)
+    records, _ = load_records(
+        source, log, format, missing, dimensions, layout=layout, min_confidence=min_confidence
+    )
+    records = settle_faults(records, log, skip_invalid)
     traces = {}
     for name, record in zip(name_specimens(records, log), records, strict=True):
         lines = [block.points for block in record.blocks] or _along_curves(record)
         traces[name] = [piece for line in lines for piece in _split_at_gaps(line)]
     if found := describe_slices(list(traces), list(traces.values())):
-        log.note(
-            f"{found} Each was taken as a piece. {SLICES_REMEDY}",
-            doubt=True,
-        )
+        log.note(f"{found} Each was taken as a piece. {SLICES_REMEDY}", doubt=True)
     log.publish()
     return {name: [piece for line in lines for piece in split_slices(line)] for name, lines in traces.items()}
 
@@ -153,6 +149,12 @@ def load_records(
     table: SpecimenTable | None = None,
 ) -> tuple[list[Record], list[str]]:
     """The records of some files, with missing points masked, and the titles of their formats."""
+    if dimensions not in (None, 2, 3):
+        raise ShapecovError(f"Landmarks have 2 or 3 dimensions, not {dimensions!r}.")
+    if layout not in (None, *LAYOUTS):
+        raise ShapecovError(f"Unknown layout {layout!r}. Choose from {', '.join(LAYOUTS)}.")
+    if not (min_confidence is None or (isinstance(min_confidence, Real) and np.isfinite(min_confidence))):
+        raise ShapecovError(f"min_confidence takes a number such as 0.6, not {min_confidence!r}.")
     format = format and format_name(format)
     word = "" if missing is None else str(missing).strip()
     code = Source(Path()).number(word, None) if is_number(word) else None

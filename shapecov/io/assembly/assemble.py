@@ -46,8 +46,9 @@ def assemble(
     stated = given_curves(curves, values.shape[1])
     if stated is None:
         stated = _stored_curves(records, values.shape[1], log)
-    stated = settle_curves(stated, values, log)
-    shapes = from_array(values, ids=ids, names=_landmark_names(records[0]), curves=stated)
+    settled = settle_curves(stated, values, log)
+    shapes = from_array(values, ids=ids, names=_landmark_names(records[0]), curves=settled)
+    shapes.attrs |= {"curves_guessed": 1} if settled and stated is None else {}
     shapes = shapes.assign_coords(
         {name: ("specimen", texts) for name, texts in field_columns(records).items()}
     )
