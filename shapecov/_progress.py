@@ -1,5 +1,6 @@
 """Progress bars for long work."""
 
+import sys
 from collections.abc import Iterable
 from typing import TypeVar
 
@@ -10,4 +11,6 @@ T = TypeVar("T")
 
 def progress(steps: Iterable[T], description: str) -> Iterable[T]:
     """Show a bar on standard error, if that is a terminal and the work outlasts a second."""
-    return tqdm(steps, desc=description, delay=1, disable=None, leave=False)
+    if sys.stderr is None or not sys.stderr.isatty():  # A program without a console has no standard error.
+        return steps
+    return tqdm(steps, desc=description, delay=1, leave=False)

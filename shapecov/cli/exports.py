@@ -8,15 +8,17 @@ import pandas as pd
 import xarray as xr
 
 from shapecov._errors import ShapecovError
+from shapecov._typing import Floats
 from shapecov.analysis.regression import Regression
 from shapecov.model import Model
 from shapecov.shapes import align, unalign
 
 
-def score_table(scores: xr.DataArray) -> pd.DataFrame:
-    """A row for each specimen, from scores (specimen, mode)."""
+def score_table(scores: xr.DataArray, misfits: Floats) -> pd.DataFrame:
+    """A row for each specimen, from scores (specimen, mode) and misfits (specimen,)."""
     names = [f"mode_{number + 1}" for number in scores["mode"].values]
-    return pd.DataFrame(scores.values, pd.Index(scores["specimen"].values, name="specimen"), names)
+    ids = pd.Index(scores["specimen"].values, name="specimen")
+    return pd.DataFrame(scores.values, ids, names).assign(misfit=misfits)
 
 
 def direction_table(directions: xr.DataArray) -> pd.DataFrame:

@@ -21,14 +21,16 @@ def records(dataset: "xr.Dataset") -> list[dict[str, Any]]:
 
 
 def shape_facts(shapes: "xr.DataArray") -> dict[str, Any]:
-    """The sizes and curves of shapes."""
+    """The sizes, curves and number of faces of shapes."""
     from shapecov.shapes import get_curves
+    from shapecov.shapes.meshes import get_faces, has_faces
 
     curves = [
         {"name": curve.name, "closed": curve.closed, "landmarks": [each + 1 for each in curve.landmarks]}
         for curve in get_curves(shapes)
     ]
-    return dict(zip(["specimens", "landmarks", "dimensions"], shapes.shape, strict=True)) | {"curves": curves}
+    sizes = dict(zip(["specimens", "landmarks", "dimensions"], shapes.shape, strict=True))
+    return sizes | {"curves": curves, "faces": len(get_faces(shapes)) if has_faces(shapes) else 0}
 
 
 def model_facts(model: "Model") -> dict[str, Any]:
@@ -50,7 +52,9 @@ def model_facts(model: "Model") -> dict[str, Any]:
             "max_pareto_k": scored.pareto_k.max(),
         },
         "candidates": None if candidates is None else candidates.to_dict("index"),
+        "powers": None if chosen.powers is None else chosen.powers.reset_index().to_dict("records"),
         "surface": None if chosen.surface is None else records(chosen.surface),
+        "mode_rule": model.mode_rule,
         "notes": chosen.notes,
         "warnings": chosen.warnings,
     }

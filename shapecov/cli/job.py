@@ -39,16 +39,18 @@ class Job:
     """The values of `data_options` or `training_options`, and of --model and --overwrite if present."""
 
     options: Mapping[str, Any]
+    completing: bool = False  # whether DATA is to be completed
 
     @cached_property
     def data(self) -> Data:
         """DATA, before it is read."""
-        return Data(self.options["data"], self.options)
+        return Data(self.options["data"], self.options, self.completing)
 
     @cached_property
     def shapes(self) -> "xr.DataArray":
-        """DATA as shapes."""
-        return self.data.shapes()
+        """DATA as shapes. With --model, outlines and surfaces get that model's landmarks."""
+        self.data.refuse_models()
+        return self.data.shapes(self.model if self.options.get("model") else None)
 
     @cached_property
     def fit_arguments(self) -> dict[str, Any]:
@@ -58,6 +60,10 @@ class Job:
     @cached_property
     def model(self) -> "Model":
         """The model that was named, or else one fitted to DATA."""
+        model, rule = self._open_or_fit(), self.options.get("rule")
+        return model.with_modes(rule) if rule else model
+
+    def _open_or_fit(self) -> "Model":
         from shapecov.model import fit, load
 
         saved = self.options.get("model") or (self.data.paths[0] if self.data.is_model else None)
@@ -65,7 +71,9 @@ class Job:
             arguments, shapes = self.fit_arguments, self.shapes
             doing("Fitting the model")
             return fit(shapes, **arguments)
-        refuse(self.options, FIT_OPTIONS, "has no effect on a saved model. Leave it out, or fit anew")
+        refuse(
+            self.options, [*FIT_OPTIONS, "slide"], "has no effect on a saved model. Leave it out, or fit anew"
+        )
         if not self.options.get("model"):
             idle = [name for name in DATA_OPTIONS if name != "y_down"]
             refuse(self.options, idle, "is for reading specimens, but DATA is a model")
@@ -82,7 +90,7 @@ class Job:
     def inputs(self) -> list[Path]:
         """Every file that the command may read."""
         # The curves are a file, or else a text that may be too long for Path to take as a name.
-        others = [self.options.get(name) for name in ("model", "curves", "table")]
+        others = [self.options.get(name) for name in ("model", "curves", "table", "guides")]
         named = [*self.data.paths, *(as_path(str(path)) for path in others if path)]
         named = [path for path in named if os.path.exists(path)]  # noqa: PTH110
         return [file for path in named for file in (path.iterdir() if path.is_dir() else [path])]
@@ -96,8 +104,6 @@ class Job:
         self, *files: Path | None, shapes: tuple[Path | None, ...] = (), format: str | None = None
     ) -> None:
         """Refuse now the `files`, and the outputs for `shapes`, that could not be written after the work."""
-        from shapecov.io import check_writable
-
         places = [path.resolve() for path in (*files, *shapes) if path]
         for place in places:
             if places.count(place) > 1:
@@ -105,16 +111,24 @@ class Job:
         for path in filter(None, files):
             check_target(path, overwrite=self.overwrite, inputs=self.inputs)
         for path in filter(None, shapes):
-            check_writable(path, format=format, overwrite=self.overwrite, inputs=self.inputs)
+            self.check_writable(None, path, format)
+
+    def check_writable(
+        self, shapes: "xr.DataArray | xr.Dataset | None", path: Path, format: str | None
+    ) -> None:
+        """Refuse a place that cannot take these shapes, or would cost an input."""
+        from shapecov.io import check_writable
+
+        check_writable(path, shapes, format=format, overwrite=self.overwrite, inputs=self.inputs)
 
     def write_shapes(
         self, shapes: "xr.DataArray | xr.Dataset", path: Path, format: str | None = None
     ) -> None:
         """Write shapes or a completion."""
-        from shapecov.io import check_writable, write
+        from shapecov.io import write
 
         doing("Writing")
-        check_writable(path, shapes, format=format, overwrite=self.overwrite, inputs=self.inputs)
+        self.check_writable(shapes, path, format)
         write(shapes, path, format=format, overwrite=self.overwrite)
         wrote(path)
 

@@ -11,7 +11,7 @@ from typing import Any
 import click
 
 from shapecov._errors import ShapecovError, ShapecovWarning
-from shapecov.cli.console import caution, for_terminal, note
+from shapecov.cli.console import as_message, caution, note
 from shapecov.cli.status import begin_status, end_status
 
 _INTERRUPTED = 130
@@ -44,14 +44,14 @@ class Program(click.Group):
                 begin_status()
                 return super().invoke(ctx)
         except ShapecovError as error:
-            raise click.ClickException(for_terminal(str(error))) from error
+            raise click.ClickException(as_message(str(error))) from error
         except MemoryError as error:
             raise click.ClickException("Out of memory. Use fewer specimens, landmarks or draws.") from error
         except OSError as error:
             if error.errno == errno.EPIPE:
                 raise  # Click ends quietly when the reader has gone.
             place = f"{error.filename}: " if error.filename else ""
-            raise click.ClickException(for_terminal(f"{place}{error.strerror or error}.")) from error
+            raise click.ClickException(as_message(f"{place}{error.strerror or error}.")) from error
         except KeyboardInterrupt:
             note("Interrupted.")
             ctx.exit(_INTERRUPTED)

@@ -5,11 +5,11 @@ import textwrap
 from collections.abc import Iterable, Sequence
 from itertools import zip_longest
 
-from shapecov._words import runs
+from shapecov._words import number_list, runs
 
 WIDTH = 100
 _GAP = "  "
-_NUMBER = re.compile(r"[-+]?[\d.,]+(e[-+]\d+)?%?|nan|")
+_NUMBER = re.compile(r"[-+<]?[\d.,]+(e[-+]\d+)?%?|nan|")
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
@@ -30,14 +30,8 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
 
 def landmark_list(numbers: Sequence[int], room: int) -> str:
     """Landmarks as ranges, and a count of those for which there is no `room`."""
-    ranges = runs(numbers)
-    text = ", ".join(ranges) or "none"
-    for count in range(min(len(ranges) - 1, room), 0, -1):
-        if len(text) <= room:
-            break
-        last = int(ranges[count - 1].rpartition("-")[2])
-        text = f"{', '.join(ranges[:count])} and {len(numbers) - numbers.index(last) - 1} more"
-    return text
+    texts = (number_list(numbers, most) for most in range(min(len(runs(numbers)), room), 0, -1))
+    return next((text for text in texts if len(text) <= room), number_list(numbers, 1) or "none")
 
 
 def fit_prose(line: str) -> str:

@@ -16,7 +16,7 @@ def is_png(path):
 def test_the_main_job_prints_its_selection_and_completes_the_vertebrae(command, folder, datasets):
     shutil.copy(datasets / "vertebrae_damaged.tps", folder)
     result = command("complete vertebrae_damaged.tps --prior ar1 -o done.tps --plot done.png")
-    for words in "rho=", "alpha=", "Effective sample size", "Pareto k", "Completed 5 of 25", "1-10, 53-60":
+    for words in "rho=", "alpha=", "predictive density", "Completed 5 of 25", "1-10, 53-60":
         assert words in result.stdout
     assert result.stderr.splitlines()[1:] == ["Wrote done.tps.", "Wrote done.png."]
     damaged, done = shapecov.read("vertebrae_damaged.tps"), shapecov.read("done.tps").values
@@ -62,7 +62,10 @@ def test_fit_options_reach_the_saved_model(command, line, options):
     np.testing.assert_allclose(shapecov.load("new.nc").covariance(), expected.covariance(), atol=1e-15)
 
 
-def test_the_seed_and_the_draws_steer_the_sampling(facts):
+def test_the_seed_and_the_draws_steer_the_sampling(command, facts):
+    printed = command("fit whole.tps -o new.nc --rho 0.9 --draws 80").stdout
+    assert "Effective sample size" in printed
+    assert "Pareto k" in printed
     lines = [
         f"fit whole.tps -o {n}.nc --rho 0.9 --draws 80 --seed {seed}" for n, seed in enumerate([1, 1, 2])
     ]
@@ -94,10 +97,13 @@ def test_modes_of_a_model_of_data_and_of_new_shapes_agree(facts, folder):
     result = facts("modes model.nc -n 3 -o scores.csv --plot modes.png")
     assert [mode["mode"] for mode in result["modes"]] == [1, 2, 3]
     scores = pd.read_csv("scores.csv", index_col="specimen")
-    assert scores.columns.tolist() == ["mode_1", "mode_2", "mode_3"]
+    assert scores.columns.tolist() == ["mode_1", "mode_2", "mode_3", "misfit"]
+    np.testing.assert_allclose(scores.pop("misfit"), expected["misfit"])
     np.testing.assert_allclose(scores, expected["score"])
     for line in "modes whole.tps -n 3", "modes whole.tps --model model.nc -n 3":
-        np.testing.assert_allclose(list(facts(line)["scores"].values()), scores, atol=1e-8)
+        found = facts(line)
+        np.testing.assert_allclose(list(found["scores"].values()), scores, atol=1e-8)
+        np.testing.assert_allclose(list(found["misfits"].values()), expected["misfit"], rtol=1e-6)
     assert is_png(folder / "modes.png")
 
 

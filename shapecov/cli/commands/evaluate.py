@@ -25,6 +25,11 @@ from shapecov.cli.status import doing
     metavar="N",
     help="Tries on each specimen, for each kind of loss. By default 4.",
 )
+@click.option(
+    "--learning-curve",
+    is_flag=True,
+    help="Repeat it with fewer training specimens, to show what ten more would buy.",
+)
 @plot_option("the errors")
 @overwrite_option
 @json_option
@@ -38,11 +43,13 @@ def evaluate(picture: Path | None, as_json: bool, **options: Any) -> None:
     """
     from shapecov import analysis
 
-    settings = stated({name: options.pop(name) for name in ("folds", "hide", "repeats")})
+    settings = stated({name: options.pop(name) for name in ("folds", "hide", "repeats", "learning_curve")})
     job = Job(options)
     job.check_outputs(picture)
     settings |= job.fit_arguments
     shapes = job.shapes
+    if job.data.kind == "surfaces":
+        settings["surfaces"] = job.data.surfaces
     doing("Evaluating")
     result = analysis.evaluate(shapes, **settings)
     if picture:
@@ -56,6 +63,7 @@ def evaluate(picture: Path | None, as_json: bool, **options: Any) -> None:
         ),
         "coverage": records(result.completion[["coverage", "coverage_se"]]),
         "modes": records(result.modes),
+        "learning_curve": None if result.learning_curve is None else records(result.learning_curve),
         "notes": result.notes,
         "warnings": result.warnings,
     }

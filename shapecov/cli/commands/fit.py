@@ -10,6 +10,7 @@ from shapecov.cli.facts import model_facts
 from shapecov.cli.job import Job, training_options
 from shapecov.cli.options.base import Command
 from shapecov.cli.options.files import file_option, json_option, overwrite_option, plot_option
+from shapecov.cli.options.fitting import rule_option
 from shapecov.cli.pictures import drawing
 from shapecov.cli.tables import table
 
@@ -17,6 +18,7 @@ from shapecov.cli.tables import table
 @click.command(cls=Command, short_help="Fit a shape model and save it.")
 @file_option("-o", "--output", required=True, help="The model file to write, such as model.nc.")
 @plot_option("the aligned shapes or, with --grid, the grid's scores")
+@rule_option
 @overwrite_option
 @json_option
 @training_options

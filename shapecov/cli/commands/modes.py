@@ -17,26 +17,32 @@ from shapecov.cli.options.files import (
     overwrite_option,
     plot_option,
 )
+from shapecov.cli.options.fitting import rule_option
 from shapecov.cli.pictures import drawing
 from shapecov.cli.status import doing
 from shapecov.cli.tables import table
 
-_DRAWN_AT_MOST = 12
+_DRAWN_AT_MOST, _SCORES_PRINTED = 12, 4
+_HEADER = ["mode", "share", "95% interval", "spread", "95% interval", "stability", "remark"]
+_MOSTLY = 0.5
 _LEGEND = (
-    "Share: the part of the variation of new specimens that lies along the mode. Spread: their standard "
-    "deviation along it. Eigenvalue: the model's own variance, which runs low."
+    "Share is the part of the variation of new specimens that lies along a mode, and spread their standard "
+    "deviation along it. Stability, from 0 to 1, is how much of the mode another sample would find again: "
+    "under 0.5, do not interpret it by itself."
 )
+_SCORES_LEGEND = "Scores are in the units of the spreads. A misfit near 1 is ordinary. -o writes every mode."
 
 
 @click.command(cls=Command, short_help="List the modes of variation, and each specimen's scores.")
 @click.option("-n", "--count", type=click.IntRange(1), metavar="N", help="How many modes. By default 10.")
-@file_option("-o", "--output", suffixes=TABLES, help="Write each specimen's scores, as .csv or .tsv.")
+@file_option("-o", "--output", suffixes=TABLES, help="Write each specimen's scores and misfit, as a table.")
 @file_option("--directions", suffixes=TABLES, help="Write how each mode moves each landmark, as a table.")
 @file_option("--shapes", "extremes", help="Write the mean, and the shapes 2 spreads either way on each mode.")
 @file_option("--aligned", help="Write the specimens as they lie after alignment.")
 @file_option("--poses", suffixes=TABLES, help="Write each specimen's size, and the way back from alignment.")
 @model_option("score DATA on its modes")
 @plot_option("the first 4 modes, or --count of them")
+@rule_option
 @overwrite_option
 @json_option
 @training_options
@@ -56,6 +62,7 @@ def modes(count: int | None, picture: Path | None, as_json: bool, **options: Any
     doing("Finding the modes")
     found = model.modes(count)
     scores = found["score"] if new is None else model.project(new, count)
+    misfits = (found if new is None else model.complete(new))["misfit"].values
     if aligned or poses:
         placed = exports.aligned_shapes(model, job.shapes if not job.data.is_model else None)
         if poses:
@@ -65,7 +72,7 @@ def modes(count: int | None, picture: Path | None, as_json: bool, **options: Any
     if extremes:
         job.write_shapes(exports.mode_shapes(model, found.sizes["mode"]), extremes)
     if output:
-        job.write_table(exports.score_table(scores), output)
+        job.write_table(exports.score_table(scores, misfits), output)
     if directions:
         job.write_table(exports.direction_table(found["direction"]), directions)
     if picture:
@@ -73,13 +80,30 @@ def modes(count: int | None, picture: Path | None, as_json: bool, **options: Any
             from shapecov import plot
 
             plot.modes(model, count and min(count, _DRAWN_AT_MOST), y_down=job.y_down)
-    listed = records(found[["share", "spread", "eigenvalue"]].assign_coords(mode=found["mode"] + 1))
-    rows = [[each["mode"], f"{each['share']:.1%}", each["spread"], each["eigenvalue"]] for each in listed]
+    by_mode = found.drop_dims(["specimen", "landmark", "axis"])
+    listed, ids = records(by_mode.assign_coords(mode=found["mode"] + 1)), scores["specimen"].values.tolist()
     facts = {
         "model": model_facts(model),
         "modes": listed,
-        "scores": dict(zip(scores["specimen"].values.tolist(), scores.values, strict=True)),
+        "scores": dict(zip(ids, scores.values, strict=True)),
+        "misfits": dict(zip(ids, misfits, strict=True)),
     }
-    show(
-        as_json, facts, [repr(model), f"{table(['mode', 'share', 'spread', 'eigenvalue'], rows)}\n{_LEGEND}"]
-    )
+    paragraphs = [repr(model), f"{table(_HEADER, map(_row, listed))}\n{_LEGEND}"]
+    if new is not None and not output:
+        shown = exports.score_table(scores[:, :_SCORES_PRINTED], misfits)
+        paragraphs += [f"{table(['specimen', *shown.columns], shown.itertuples())}\n{_SCORES_LEGEND}"]
+    show(as_json, facts, paragraphs)
+
+
+def _row(mode: dict[str, Any]) -> list[object]:
+    remarks = ["may mix with the next"] * bool(mode["mixes_with_next"])
+    remarks += ["mostly from the prior"] * (mode["from_prior"] > _MOSTLY)
+    return [
+        mode["mode"],
+        f"{mode['share']:.1%}",
+        f"{mode['share_low']:.1%} to {mode['share_high']:.1%}",
+        f"{mode['spread']:#.3g}",
+        f"{mode['spread_low']:#.3g} to {mode['spread_high']:#.3g}",
+        f"{mode['stability']:.2f}",
+        ", ".join(remarks),
+    ]

@@ -9,7 +9,7 @@ from shapecov.cli.options.base import Callback, as_path
 
 TABLES = (".csv", ".tsv", ".txt")
 _PICTURES = (".png", ".svg", ".pdf")
-_FORMATS = ("tps", "csv", "tsv", "mrk.json", "fcsv", "netcdf")
+_FORMATS = ("tps", "csv", "tsv", "mrk.json", "fcsv", "netcdf", "ply", "vtk", "vtp", "stl", "obj", "off")
 
 
 def file_option(

@@ -63,6 +63,11 @@ _LEARNING: Options = {
         "metavar": "METHOD",
         "help": "procrustes (the default), or endpoint to pin the ends of an open 2D curve.",
     },
+    "--keep-outliers/--drop-outliers": {
+        "default": None,
+        "help": "Whether to learn from specimens that fit far worse than the rest. They are named either "
+        "way. By default only `regress` keeps them.",
+    },
     "--seed": {"type": click.IntRange(0), "metavar": "N", "help": "Seed of all randomness. By default 0."},
 }
 _PRIOR: Options = {
@@ -80,6 +85,7 @@ _PRIOR: Options = {
         "help": "Try these values, as in rho=0.8,0.9 or alpha=1e-4:1e-2:5 (first:last:count). Repeat it to "
         "try every combination. Implies --prior ar1.",
     },
+    "--score": {"is_flag": True, "help": "Print the score of the prior that --rho and --alpha state."},
     "--q": {
         "metavar": "N[,N...]",
         "callback": parser("a whole number, or several as in 1,2,3", _powers),
@@ -101,6 +107,13 @@ _PRIOR: Options = {
 FIT_OPTIONS = names_of(_LEARNING | _PRIOR)
 learning_options = section("Learning from DATA", _LEARNING)
 prior_options = section("The prior (the defaults suit most data)", _PRIOR)
+rule_option = click.option(
+    "--rule",
+    type=click.Choice(["rebuilding", "map"], case_sensitive=False),
+    metavar="RULE",
+    help="How modes are chosen: rebuilding (those that best rebuild new shapes) or map (the eigenvectors of "
+    "the model's covariance). By default map for --prior ar1, else rebuilding.",
+)
 
 
 def fit_arguments(options: Mapping[str, Any]) -> dict[str, Any]:
@@ -114,6 +127,8 @@ def fit_arguments(options: Mapping[str, Any]) -> dict[str, Any]:
         arguments["prior"] = BlockAR1(arguments.pop("rho", None), arguments.pop("alpha", None))
     if arguments.pop("no_scale", False):
         arguments["scale"] = False
+    if options["keep_outliers"] is not None:
+        arguments["keep_outliers"] = options["keep_outliers"]
     if arguments.get("pairs") == "none":
         arguments["pairs"] = None
     return arguments

@@ -1,0 +1,219 @@
+"""From the files that the user named to shapes."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import click
+
+from shapecov._errors import ShapecovError, collect_doubts, warn
+from shapecov._words import plural
+from shapecov.cli.console import caution, remark
+from shapecov.cli.data.kinds import Kind, are_lines, is_model, kind_of
+from shapecov.cli.options.base import refuse, stated
+from shapecov.cli.status import doing
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from shapecov.model import Model
+    from shapecov.shapes.meshes import Surface
+    from shapecov.shapes.outlines import Outlines
+
+Labelled = TypeVar("Labelled", "xr.DataArray", "xr.Dataset")
+
+_FOR_POINTS = ("format", "missing", "dimensions")
+_FOR_LANDMARKS = ("layout", "min_confidence", "join")
+_IDLE = {
+    "landmarks": ("labels", "landmarks", "guides"),
+    "outlines": (*_FOR_LANDMARKS, "guides"),
+    "surfaces": (*_FOR_POINTS, *_FOR_LANDMARKS, "curves", "outlines", "slide"),
+}
+
+
+@dataclass
+class Data:
+    """The files and folders that the user named, with the options for reading them."""
+
+    paths: Sequence[Path]
+    options: Mapping[str, Any]
+    completing: bool
+    _joined: bool = False  # whether `read` has joined --table
+
+    @cached_property
+    def is_model(self) -> bool:
+        """Whether it is one saved model."""
+        return len(self.paths) == 1 and is_model(self.paths[0])
+
+    @cached_property
+    def kind(self) -> Kind:
+        """What kind of specimens it holds."""
+        self.refuse_models()
+        return kind_of(self.paths, self.options)
+
+    def refuse_models(self) -> None:
+        """Refuse a saved model where specimens are needed."""
+        for path in filter(is_model, self.paths):
+            remedy = "Pass it with --model" if "model" in self.options else "Name the file that it came from"
+            raise ShapecovError(f"{path} is a model, but specimens are needed here. {remedy}.")
+
+    def shapes(self, model: "Model | None") -> "xr.DataArray":
+        """Read it as shapes, with the landmarks of `model` if it has none. Say what was read and assumed."""
+        doing("Reading")
+        if (table := self.options["table"]) and not table.is_file():  # Placing landmarks may take minutes.
+            raise ShapecovError(f"There is no file {table}. Check the name after --table.")
+        with _telling() as notes:
+            if self.kind == "landmarks":
+                shapes = self._from_tables(model)
+            else:
+                shapes = self._from_surfaces(model) if self.kind == "surfaces" else self._from_outlines(model)
+            shapes = self._slid(shapes, model)
+            notes += shapes.attrs.get("notes", "").splitlines()
+        return self.labelled(shapes)
+
+    def labelled(self, result: Labelled) -> Labelled:
+        """Shapes or a completion, with what --table and --y-down say of them."""
+        from shapecov.io import join_table
+        from shapecov.shapes.layout import as_shapes
+
+        if self.options["table"] and not self._joined:
+            with _telling() as notes:
+                joined = join_table(as_shapes(result).assign_attrs(notes=""), self.options["table"])
+                notes += joined.attrs["notes"].splitlines()
+            every_note = "\n".join([*result.attrs.get("notes", "").splitlines(), *notes])
+            result = result.assign_coords(joined["specimen"].coords)
+            result = result.assign_attrs(table=joined.attrs["table"], notes=every_note)
+        y_down = self.options["y_down"]
+        return result if y_down is None else result.assign_attrs(y_down=int(y_down))
+
+    @cached_property
+    def outlines(self) -> "Outlines":
+        """Read it as outlines or traced lines, and say what was read."""
+        from shapecov.io.outlines import read_outlines
+
+        self.refuse_models()
+        self._refuse_idle("outlines")
+        doing("Reading")
+        with _telling() as notes:
+            outlines = read_outlines(self.paths, **self._stated(*_FOR_POINTS, "labels", "skip_invalid"))
+            notes += outlines.notes
+        return outlines
+
+    @cached_property
+    def surfaces(self) -> "dict[str, Surface]":
+        """Read it as surfaces."""
+        from shapecov.io import read_surfaces
+
+        self._refuse_idle("surfaces")
+        labels = self.options["labels"]
+        if isinstance(labels, dict):
+            raise click.UsageError("The labels of a volume make one surface, and take no names. Give 1,2.")
+        doing("Reading")
+        labels = labels and [int(label) if label.isdecimal() else label for label in labels]
+        with _telling() as notes:
+            surfaces = read_surfaces(self.paths, labels=labels, **self._stated("skip_invalid"))
+            notes += [f"Read {plural(len(surfaces), 'surface')}."]
+        return surfaces
+
+    def _from_tables(self, model: "Model | None") -> "xr.DataArray":
+        """Landmarks or, if the files cannot be those and are lines, outlines."""
+        from shapecov.correspondence.outlines.template import ATTRIBUTE
+        from shapecov.io import read
+
+        reading = self._stated(*_FOR_POINTS, *_FOR_LANDMARKS, "curves", "table")
+        reading |= {"join": False} if self.options["join"] is False else {}
+        outlined = model is not None and ATTRIBUTE in model.mean.attrs
+        try:
+            shapes = read(self.paths, **reading)
+        except ShapecovError:
+            if self._are_lines(equal_too=outlined):
+                return self._from_lines(model, "differ in their numbers of points")
+            if not self.options["skip_invalid"]:
+                raise
+            shapes = read(self.paths, **reading, skip_invalid=True)
+        unmatched = model and shapes.shape[1] != len(model.mean) and "landmark_name" not in shapes.coords
+        if unmatched and (outlined or self.completing) and self._are_lines(equal_too=True):
+            return self._from_lines(model, "have another number of points than the model")
+        self._refuse_idle("landmarks")
+        self._joined = True
+        return shapes
+
+    def _are_lines(self, *, equal_too: bool) -> bool:
+        return are_lines(self.paths, self._stated(*_FOR_POINTS, "skip_invalid"), equal_too=equal_too)
+
+    def _from_lines(self, model: "Model | None", reason: str) -> "xr.DataArray":
+        if self.completing:  # To `complete`, a line may well be a fragment.
+            raise ShapecovError(
+                f"The specimens {reason}, and look like traced lines. If they are fragments, add "
+                f"{'' if model else '--model and '}--traced. If they are whole outlines, add --outlines "
+                f"{len(model.mean) if model else 60}."
+            )
+        if not self.options["landmarks"]:
+            warn(f"The specimens {reason}, so each was taken as a whole outline. --outlines N states that.")
+        return self._from_outlines(model)
+
+    def _from_outlines(self, model: "Model | None") -> "xr.DataArray":
+        from shapecov.correspondence import from_outlines
+
+        ends = self.options["curves"] and self.options["curves"].lower()
+        if ends not in (None, "open", "closed"):
+            raise click.UsageError("For outlines, --curves is open or closed.")
+        if self.options["outlines"]:
+            refuse(self.options, ["landmarks"], "repeats --outlines, which also gives their number")
+        outlines = self.outlines
+        doing("Placing landmarks")
+        return from_outlines(
+            outlines,
+            landmarks=self.options["outlines"] or self.options["landmarks"],
+            closed=ends == "closed" if ends else None,
+            reference=model,
+            **self._stated("skip_invalid"),
+        )
+
+    def _from_surfaces(self, model: "Model | None") -> "xr.DataArray":
+        from shapecov.correspondence import from_surfaces
+        from shapecov.io import read
+
+        guides = read(self.options["guides"]) if self.options["guides"] else None
+        surfaces = self.surfaces
+        doing("Placing landmarks")
+        reflect = bool(model.alignment["reflect"] if model else self.options["reflect"])
+        return from_surfaces(
+            surfaces, reflect=reflect, guides=guides, reference=model, **self._stated("landmarks")
+        )
+
+    def _slid(self, shapes: "xr.DataArray", model: "Model | None") -> "xr.DataArray":
+        """Shapes slid as the user asks, or as the model's own were."""
+        from shapecov.correspondence.sliding import SLIDING, slide
+
+        if model is None:
+            if not self.options["slide"]:
+                return shapes
+            doing("Sliding")
+            return slide(shapes, self.options["slide"])
+        # A completion gives observed landmarks back unchanged.
+        if SLIDING not in model.mean.attrs or SLIDING in shapes.attrs or self.completing:
+            return shapes
+        return slide(shapes, reference=model)
+
+    def _refuse_idle(self, kind: Kind) -> None:
+        hint = ". For traced outlines, use --outlines N" * (kind == "landmarks")
+        refuse(self.options, _IDLE[kind], f"has no effect on {kind}, which is what DATA holds{hint}")
+
+    def _stated(self, *names: str) -> dict[str, Any]:
+        return stated({name: self.options[name] for name in names})
+
+
+@contextmanager
+def _telling() -> Iterator[list[str]]:
+    """Print the block's doubts, and the notes that it adds to a list. A line that is both is said once."""
+    notes: list[str] = []
+    try:
+        with collect_doubts() as doubts:
+            yield notes
+    finally:  # A doubt often explains the refusal that follows it.
+        for line in [*notes, *doubts]:
+            (caution if line in doubts else remark)(line)
