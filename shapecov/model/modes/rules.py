@@ -5,8 +5,9 @@ shapes it is better to keep the sample's own modes, and to let C only clean them
 
     M = F S F + weight * C,    F = C inv(C + threshold * I)
 
-S is the scatter, and F a Wiener filter that damps what C finds unlikely. The last term is small, and
-supplies the modes beyond the rank of S.
+S is the scatter, and F a Wiener filter that damps what C finds unlikely. Its threshold is the noise in a
+sample's modes: the variance that C leaves beyond the rank of S, over the number of shapes. The last term is
+small, and supplies the modes beyond that rank.
 """
 
 from dataclasses import dataclass
@@ -23,11 +24,9 @@ _RULES = ("rebuilding", "map")
 # The shapes enter the search for modes through at most this many principal axes.
 RANK_AT_MOST = 60
 
-# These three were found by trial on real sets of 5 to 40 shapes. Half or twice the value does about as well.
-# The threshold, in multiples of the first eigenvalue of C beyond the rank of S. It falls as shapes are added.
-_THRESHOLD = 2.0
-# At that rank, C's term is this share of the scatter's.
-_WEIGHT = 0.3
+# These two were found by trial on real sets. Half or twice the value does about as well.
+# At the rank of S, C's term is this share of the scatter's.
+_WEIGHT = 0.5
 # The share of the mirror images in S, where there are pairs.
 _MIRRORED = 0.25
 # Repeated shapes lower the rank of S. This share of its first eigenvalue keeps C's term above rounding.
@@ -45,7 +44,7 @@ class Rebuilding:
     def of(cls, covariance: Floats, rows: Floats, rank: int) -> "Rebuilding":
         """The settings for the MAP (b, b) and the rows (m, b) of a scatter whose shapes span `rank` ways."""
         values = np.linalg.eigvalsh(covariance)[::-1]
-        threshold = _THRESHOLD * values[rank]
+        threshold = max(values[rank:].sum() / (rank + 1), _LEAST_WEIGHT * values[0])
         scatter = np.linalg.svd(_filter(covariance, rows, threshold), compute_uv=False) ** 2
         last = max(rank - 1, 0)
         weight = max(_WEIGHT * scatter[last] / values[last], _LEAST_WEIGHT * scatter[0] / values[0])
