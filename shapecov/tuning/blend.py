@@ -18,7 +18,7 @@ import numpy as np
 
 from shapecov._typing import Floats
 from shapecov.shapes.geometry import fixes_pose
-from shapecov.training.sample import by_pattern
+from shapecov.shapes.layout import by_pattern
 from shapecov.tuning.components import Components
 
 # These rules of thumb were all found by trial on real sets, and none is critical.

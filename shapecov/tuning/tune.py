@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from shapecov._errors import ShapecovError
-from shapecov._memory import require_memory, total_memory
+from shapecov._memory import require_memory
 from shapecov._typing import Floats
 from shapecov.covariance.psi import choose_neighbours
 from shapecov.priors import (
@@ -31,8 +31,6 @@ from shapecov.tuning.leave_one_out import Settings, search_ar1, search_scale
 from shapecov.tuning.selection import Selection
 from shapecov.tuning.validation import completion_errors, validation_folds
 
-# Beyond this many coordinates, p x p factorisations were timed in minutes, and "auto" keeps to block AR(1).
-DENSE_AT_MOST = 4500
 # The p x p matrices that a dense model holds at its peak: psi, the folds' precisions and scratch space.
 _DENSE_MATRICES = 16
 # Joining curves is cubic in their crossings, and takes seconds at this many. Such a net is a surface, which
@@ -43,8 +41,6 @@ _JUNCTIONS_AT_MOST = 1000
 def choose_prior(prior: Prior | None, sample: Sample, template: Template, settings: Settings) -> Selection:
     """Tune what `prior` leaves open. None stands for the automatic choice."""
     selection = _fill_in(prior, sample, template, settings)
-    if not hasattr(selection, "neighbours"):
-        return selection
     return replace(selection, neighbours=choose_neighbours(selection.prior.parts, template))
 
 
@@ -56,7 +52,8 @@ def _fill_in(prior: Prior | None, sample: Sample, template: Template, settings: 
     if not choose_neighbours(prior.parts, template):
         p = template.mean.size
         what = f"This prior, as matrices of {p:,} x {p:,},"
-        require_memory(_dense_bytes(p), what, "Use prior='auto', or a sum of kernels without a CustomPsi.")
+        remedy = "Use prior='auto', or a sum of kernels without a CustomPsi."
+        require_memory(8.0 * _DENSE_MATRICES * p**2, what, remedy)
     if isinstance(prior, CustomPsi):
         return search_scale([prior._weighted(None)], prior.alpha, sample, template, settings)
     parts = _spell_out(prior, template)
@@ -70,15 +67,6 @@ def _fill_in(prior: Prior | None, sample: Sample, template: Template, settings: 
     if any(part.alpha for part in parts):
         raise ShapecovError("Give every kernel of the sum its alpha, or leave all weights to be tuned.")
     return _tune_sum(parts, sample, template, settings)[0]
-
-
-def fits_densely(p: int) -> bool:
-    """Whether the automatic choice may use p x p matrices."""
-    return p <= DENSE_AT_MOST and _dense_bytes(p) < total_memory() / 2
-
-
-def _dense_bytes(p: int) -> float:
-    return 8.0 * _DENSE_MATRICES * p**2
 
 
 def _allows_localisation(settings: Settings) -> bool:
@@ -107,7 +95,7 @@ def _choose_automatically(sample: Sample, template: Template, settings: Settings
     blended, components, weights = _tune_sum(parts, sample, template, settings)
     folds = [each.fold for each in components]
     blend_errors = completion_errors(folds, (each.covariance(weights) for each in components))
-    rival = search_ar1(BlockAR1(), sample, template, Settings())
+    rival = search_ar1(BlockAR1(), sample, template, Settings(rough=True))
     rival_parts = [*rival.prior.parts, *_plain_scatter(template)]
     weights = np.array([part.alpha or 1 / (len(rival_parts) - 1) for part in rival_parts])
     components = components_of(rival_parts, folds, template)

@@ -11,9 +11,9 @@ from shapecov.covariance.precision import DensePrecision, pose_free_inverse
 from shapecov.covariance.psi import JITTER
 from shapecov.priors.template import Template
 from shapecov.shapes.geometry import farthest_first, fixes_pose, nearest
-from shapecov.shapes.layout import coordinate_index, unflatten
+from shapecov.shapes.layout import by_pattern, coordinate_index, unflatten
 from shapecov.shapes.pose import rms_radius
-from shapecov.training.sample import Sample, by_pattern
+from shapecov.training.sample import Sample
 
 # Found by trial, like the other sizes here: more folds, shapes or coordinates cost time and tune no better.
 FOLDS = 5
