@@ -329,6 +329,9 @@ class Model:
         start: int | None = None,
         end: int | None = None,
         noise: float | None = None,
+        draws: int = 0,
+        seed: Seed = 0,
+        skip_invalid: bool = False,
     ) -> xr.Dataset:
         """Complete a traced fragment that has no landmark numbers, in its own frame and units.
 
@@ -336,15 +339,20 @@ class Model:
         ----------
         points : array_like of shape (m, d), a list of such pieces, or a mapping from id to either
             Any number of points, in any pose and either direction. A row of NaN also ends a piece, and
-            so does a long jump, with a warning. The result of `read_traces` will do.
+            so does a long jump, with a warning. For several curves of a specimen, give a mapping from
+            their names to these. The result of `read_traces` or `read_outlines` will do.
         curve : str, optional
-            The name of the traced curve, if the model has several.
+            The name of the traced curve. By default, the names in `points` or else the shape decide.
         start, end : int, optional
             The landmarks, counted from 0, at the very first and the very last point. With either,
             the pieces must follow one another in one direction.
         noise : float, optional
             The standard deviation of a traced point, in the trace's units. The default is estimated
             from how much the trace wavers.
+        draws, seed
+            As in `complete`.
+        skip_invalid : bool
+            Leave out traces that cannot be placed with a warning, instead of refusing them.
 
         Returns
         -------
@@ -352,8 +360,8 @@ class Model:
             What `complete` returns, with regions that include the doubt about the placement. Also
             ``covered`` (specimen, landmark), the landmarks in the traced stretch, which count as
             ``observed``; the ``start`` and ``end`` (specimen, piece) of each piece, where 12.4 is 40% of
-            the way from landmark 12 to the next; and ``confidence`` (specimen), the probability of this
-            placement against those that lie elsewhere.
+            the way from landmark 12 to the next; its ``traced_curve``; and ``confidence`` (specimen), the
+            probability of this placement against those that lie elsewhere.
         """
         return complete_contours(
             points,
@@ -364,6 +372,9 @@ class Model:
             pins=(start, end),
             noise=noise,
             reflect=self._fitted.reflect,
+            draws=draws,
+            seed=seed,
+            skip_invalid=skip_invalid,
         )
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:

@@ -13,7 +13,8 @@ from shapecov._errors import ShapecovError
 from shapecov._typing import Floats, Ints
 
 Trace = ArrayLike | Sequence[ArrayLike]
-Traces = Trace | Mapping[str, Trace]
+Curves = Trace | Mapping[str, Trace]  # one specimen's line, or its lines by name
+Traces = Trace | Mapping[str, Curves]
 
 SCRAMBLED = "jumps back and forth. Give its points in their order along the line."
 
@@ -98,7 +99,7 @@ def split_trace(trace: Trace, name: str) -> list[Floats]:
     if len({line.shape[1] for line in lines}) > 1:
         raise ShapecovError(f"Specimen {name}: some pieces are 2D and some 3D. Trace them all alike.")
     if any(np.isinf(line).any() for line in lines):
-        raise ShapecovError(f"Infinite coordinates in specimen {name}. Mark a break in the trace with NaN.")
+        raise ShapecovError(f"Specimen {name}: Infinite coordinates. Mark a break in the trace with NaN.")
     pieces = []
     for line in lines:
         breaks = [-1, *np.flatnonzero(np.isnan(line).any(axis=1)), len(line)]

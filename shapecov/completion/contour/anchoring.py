@@ -9,6 +9,7 @@ where s is the tracing error and v the variance of a slide. With P the model's p
 the shape moves by ``inv(P + W) W (a - x)`` and has the covariance ``inv(P + W)``.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,6 +18,7 @@ from shapecov._typing import Bools, Floats, Ints
 from shapecov.completion.contour.coarse_search import NODE_SD
 from shapecov.completion.contour.curve_model import CurveModel
 from shapecov.completion.contour.fragment import Fragment
+from shapecov.covariance.precision import Conditional
 from shapecov.shapes.layout import flatten, unflatten
 from shapecov.shapes.pose import Pose
 from shapecov.shapes.traces import Polyline
@@ -34,6 +36,7 @@ _PROJECTION_STEPS = 3
 class Anchors:
     """What one piece says about the c landmarks that it covers, in the fragment's frame."""
 
+    curve: CurveModel
     piece: Polyline
     landmarks: Ints  # (c,)
     along: Floats  # (c,), their places on the piece
@@ -45,19 +48,28 @@ class Anchors:
         """What to add to their covariances (c, d, d), because a landmark that slides follows the bends."""
         slides = np.sqrt(np.einsum("ci,cij,cj->c", self.tangents, covariance, self.tangents))
         # Three-point Gauss-Hermite quadrature, whose middle point adds nothing.
-        moves = self.piece.at(self.along + np.outer([-1, 1], 3**0.5 * slides)) - self.piece.at(self.along)
-        moves -= (moves * self.tangents).sum(axis=2, keepdims=True) * self.tangents
+        moves = self.swerves(np.outer([-1, 1], 3**0.5 * slides))
         return np.asarray(np.einsum("sci,scj->cij", moves, moves) / 6)
+
+    def swerves(self, slides: Floats) -> Floats:
+        """How far (s, c, d) the piece leaves its tangents, after slides (s, c) along it."""
+        moves = self.piece.at(self.along + slides) - self.piece.at(self.along)
+        return np.asarray(moves - (moves * self.tangents).sum(axis=2, keepdims=True) * self.tangents)
 
 
 def find_anchors(
-    model: CurveModel, fragment: Fragment, places: Floats, fixed: Bools, shape: Floats, scale: float
+    curves: Sequence[CurveModel],
+    fragment: Fragment,
+    places: Floats,
+    fixed: Bools,
+    shape: Floats,
+    scale: float,
 ) -> list[Anchors]:
-    """Anchor a fitted shape (k, d), given the probes' places (n,), and which ends (pieces, 2) are `fixed`."""
-    marks = model.places[: len(model.curve.landmarks)]
-    spacing, found = model.spacing(marks), []
-    for number, piece in enumerate(fragment.pieces):
-        own = fragment.owners == number
+    """Anchor a fitted shape (k, d), given each piece's curve, the probes' places (n,) and `fixed` ends."""
+    found = []
+    for number, (model, piece) in enumerate(zip(curves, fragment.pieces, strict=True)):
+        marks = model.places[: len(model.curve.landmarks)]
+        spacing, own = model.spacing(marks), fragment.owners == number
         first, last = places[own][[0, -1]]
         middle, way = (first + last) / 2, 1 if last >= first else -1
         offsets = model.apart(marks, np.array(middle))
@@ -66,7 +78,13 @@ def find_anchors(
         onward = np.maximum.accumulate(way * (places[own] - middle))
         along = np.interp(way * offsets[steps], onward, fragment.fractions[own] * piece.length)
         anchors = _project_onto(
-            fragment, piece, model.curve.path[steps], shape, along, spacing[steps] * model.length / scale
+            model,
+            fragment,
+            piece,
+            model.curve.path[steps],
+            shape,
+            along,
+            spacing[steps] * model.length / scale,
         )
         for side in np.flatnonzero(fixed[number]):
             at = np.abs(model.apart(marks[steps], (first, last)[side])).argmin()
@@ -76,13 +94,15 @@ def find_anchors(
     return found
 
 
-def draw_onto(model: CurveModel, anchors: list[Anchors], shape: Floats, pose: Pose) -> tuple[Floats, Floats]:
-    """Move a shape (k, d) onto its anchors. Also gives the estimate's own covariance (k, d, d) about it."""
+def draw_onto(anchors: list[Anchors], shape: Floats, pose: Pose) -> tuple[Floats, Conditional]:
+    """Move a shape (k, d) onto its anchors. Also gives its uncalibrated law, in the model's frame."""
     k, d = shape.shape
     evidence, misses = np.zeros((k, d, d)), np.zeros((k, d))
-    # All slides together leave as much room as one candidate of the search has.
-    slide_variance = (NODE_SD * model.length) ** 2 * sum(len(each.landmarks) for each in anchors)
     for each in anchors:
+        model = each.curve
+        # All slides along a curve together leave as much room as one candidate of the search has.
+        sliding = sum(len(other.landmarks) for other in anchors if other.curve is model)
+        slide_variance = (NODE_SD * model.length) ** 2 * sliding
         tangents = each.tangents @ pose.rotation[0]
         along = tangents[:, :, None] * tangents[:, None]
         across = (model.resolution**2 + (pose.scale * each.errors) ** 2)[:, None, None]
@@ -92,16 +112,23 @@ def draw_onto(model: CurveModel, anchors: list[Anchors], shape: Floats, pose: Po
         misses[each.landmarks] = (each.points - shape[each.landmarks]) @ pose.linear[0]
     conditional = model.estimate.precision.hide(np.arange(k), evidence)
     moves = unflatten(conditional.solve(flatten(np.einsum("kij,kj->ki", evidence, misses)[None])), d)[0]
-    back = pose.inverse().linear[0]
-    return shape + moves @ back, back.T @ conditional.blocks @ back
+    return shape + moves @ pose.inverse().linear[0], conditional
 
 
 def _project_onto(
-    fragment: Fragment, piece: Polyline, landmarks: Ints, shape: Floats, along: Floats, spacing: Floats
+    model: CurveModel,
+    fragment: Fragment,
+    piece: Polyline,
+    landmarks: Ints,
+    shape: Floats,
+    along: Floats,
+    spacing: Floats,
 ) -> Anchors:
     """Anchor landmarks at their nearest points. A search from `along` cannot jump to a nearby strand."""
     if not piece.length:  # A lone point may lie anywhere between two landmarks.
-        return Anchors(piece, landmarks, along, piece.at(along), np.zeros_like(shape[landmarks]), spacing / 3)
+        return Anchors(
+            model, piece, landmarks, along, piece.at(along), np.zeros_like(shape[landmarks]), spacing / 3
+        )
     ahead = np.zeros_like(along)
     for _ in range(_PROJECTION_STEPS):
         along = np.clip(along + np.clip(ahead, -spacing, spacing), 0, piece.length)
@@ -110,4 +137,6 @@ def _project_onto(
         ahead = ((shape[landmarks] - piece.at(along)) * tangents).sum(axis=1)
     overhang = ahead * ((along == 0) | (along == piece.length))
     errors = np.hypot(fragment.error(piece, along), _EXTENSION_ANGLE * overhang)
-    return Anchors(piece, landmarks, along, piece.at(along) + overhang[:, None] * tangents, tangents, errors)
+    return Anchors(
+        model, piece, landmarks, along, piece.at(along) + overhang[:, None] * tangents, tangents, errors
+    )

@@ -27,11 +27,22 @@ class Average:
     """The mean of the likeliest group of like placements."""
 
     shape: Floats  # (k, d), in the fragment's frame
-    scatter: Floats  # (k, d, d), of all placements about it
+    others: Floats  # (b, k, d), how far each placement's shape lies from it
+    chances: Floats  # (b,), the tempered weight of each
     places: Floats  # (n,), of the probes
     fixed: Bools  # (pieces, 2), which ends sit at a given landmark
     signs: Floats  # (d,), which give the fragment the model's handedness
     confidence: float  # the probability of the group
+
+    @property
+    def scatter(self) -> Floats:
+        """The covariance (k, d, d) of all placements about the shape."""
+        return np.asarray(np.einsum("b,bki,bkj->kij", self.chances, self.others, self.others))
+
+
+def tempering(search: Search) -> float:
+    """The power T of a search's likelihood."""
+    return min(search.share, _TEMPERING_AT_MOST)
 
 
 def average_placements(search: Search) -> Average:
@@ -48,10 +59,11 @@ def average_placements(search: Search) -> Average:
     shares = weights * group / (weights @ group)
     best, shape = shares.argmax(), np.einsum("b,bkd->kd", shares, shapes)
 
-    tempered = softmax(candidates.log_prior + min(search.share, _TEMPERING_AT_MOST) * fits.log_likelihood)
+    tempered = softmax(candidates.log_prior + tempering(search) * fits.log_likelihood)
     return Average(
         shape,
-        np.einsum("b,bki,bkj->kij", tempered, shapes - shape, shapes - shape),
+        shapes - shape,
+        tempered,
         fits.places[best] + shares @ offsets[:, best],
         candidates.end_sd[best].reshape(-1, 2) == PINNED_SD,
         candidates.signs[best],

@@ -6,9 +6,10 @@ from the probes to the mean curve, over the probes' own sum of squares, a candid
 
     log prior - (nu / 2) log D
 
-which is the profile log likelihood of nu independent errors of unknown variance. The best are kept.
+which is the profile log likelihood of nu independent errors of unknown variance.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from itertools import permutations, product
 from typing import Self
@@ -21,9 +22,8 @@ from shapecov.completion.contour.fragment import Fragment
 from shapecov.shapes.pose import nearest_rotation
 from shapecov.shapes.symmetry import flip
 
-# Nodes along the curve for each outer end, and candidates passed to the fine search. Judgements of cost.
+# Nodes along the curve for each outer end. A judgement of cost.
 _GRID = 32
-_KEPT = 96
 # The chance that a trace of an open curve reaches a given end of it, for one piece (a judgement) and for
 # several (found by trial).
 _REACHES_END = (0.5, 0.95)
@@ -40,9 +40,10 @@ _CHAINS_AT_MOST = 8
 _THINNING = 2
 _PIECES_SHUFFLED_AT_MOST = 5
 # nu: a smooth misfit counts as this many independent errors. A judgement.
-_EFFECTIVE_DEGREES = 8
+EFFECTIVE_DEGREES = 8
 
 Pins = tuple[float | None, float | None]
+NO_PINS: Pins = (None, None)
 
 
 @dataclass(frozen=True)
@@ -53,6 +54,11 @@ class Batch:
         """Some of the placements."""
         return type(self)(*(getattr(self, each.name)[rows] for each in fields(self)))
 
+    @classmethod
+    def join(cls, batches: Sequence[Self]) -> Self:
+        """The placements of several batches."""
+        return cls(*(np.concatenate([getattr(own, each.name) for own in batches]) for each in fields(cls)))
+
 
 @dataclass(frozen=True)
 class Candidates(Batch):
@@ -62,14 +68,19 @@ class Candidates(Batch):
     end_sd: Floats  # (b, 2 * pieces), standard deviations
     signs: Floats  # (b, d), which mirror the fragment or leave it be
     log_prior: Floats  # (b,)
+    score: Floats  # (b,)
+
+    def best(self, count: int) -> Self:
+        """Those with the highest scores, in order."""
+        return self.take(np.argsort(-self.score, kind="stable")[:count])
 
 
 def find_candidates(model: CurveModel, fragment: Fragment, pins: Pins, reflect: bool) -> Candidates:
-    """The placements in which the mean curve is most like the fragment."""
+    """Every placement on the grid, scored by how like the fragment the mean curve is there."""
     d = fragment.probes.shape[1]
     hands = [np.ones(d), flip(np.ones(d))][: 1 + reflect]
-    found, scores = [], []
-    for chain, signs in product(_chains(fragment, keep_order=pins != (None, None)), hands):
+    found = []
+    for chain, signs in product(_chains(fragment, keep_order=pins != NO_PINS), hands):
         first, last, outer_sd, log_prior = _outer_ends(model, chain, pins)
         ends = first[:, None, None] + (last - first)[:, None, None] * _layouts(fragment, chain)
         misses = _procrustes_distances(model, fragment, ends, signs)
@@ -78,10 +89,9 @@ def find_candidates(model: CurveModel, fragment: Fragment, pins: Pins, reflect: 
             both = not fragment.lengths[outer // 2]  # A lone point is both ends of its piece.
             end_sd[:, [outer, outer ^ both]] = outer_sd[:, [side]]
         best = ends[np.arange(len(ends)), misses.argmin(axis=1)]
-        found.append((best, end_sd, np.tile(signs, (len(ends), 1)), log_prior))
-        scores.append(log_prior - _EFFECTIVE_DEGREES / 2 * np.log(misses.min(axis=1)))
-    candidates = Candidates(*map(np.concatenate, zip(*found, strict=True)))
-    return candidates.take(np.argsort(-np.concatenate(scores), kind="stable")[:_KEPT])
+        score = log_prior - EFFECTIVE_DEGREES / 2 * np.log(misses.min(axis=1))
+        found.append(Candidates(best, end_sd, np.tile(signs, (len(ends), 1)), log_prior, score))
+    return Candidates.join(found)
 
 
 def _chains(fragment: Fragment, keep_order: bool) -> list[Ints]:

@@ -67,11 +67,6 @@ class CurveModel:
         units[np.arange(len(index)), index] = 1
         return self.variance * self.estimate.apply(units)
 
-    @cached_property
-    def covariance(self) -> Floats:
-        """The covariance (s * d, s * d) of the knots."""
-        return self.cross_covariance[:, coordinate_index(self.knots, self.mean.shape[1])]
-
     def weights(self, places: Floats) -> Floats:
         """What interpolates the knots at places (...): (..., s). An open curve runs on past its ends."""
         segment, fraction = self._ruler.locate(self._wrap(places))
@@ -83,12 +78,6 @@ class CurveModel:
     def at(self, places: Floats) -> Floats:
         """The points (..., d) of the mean curve at places (...)."""
         return self._line.at(self._wrap(places) * self._line.length)
-
-    def velocity(self, places: Floats, shapes: Floats) -> Floats:
-        """The derivative (b, n, d) of curves through knots (b, s, d) at places (b, n), corners rounded."""
-        step = self.spacing(places) / 4
-        change = (self.weights(places + step) - self.weights(places - step)) @ shapes
-        return np.asarray(change / (2 * step[..., None]))
 
     def sag(self, places: Floats) -> Floats:
         """How far the true curve may pass from the straight line between two knots."""
@@ -102,6 +91,9 @@ class CurveModel:
     def numbers(self, places: Floats) -> Floats:
         """The landmark before each place, plus the fraction of the way to the next."""
         steps = np.interp(self._wrap(places), self.places, np.arange(len(self.places))).round(6)
+        # Printed to one decimal, the very end of a loop would be a landmark that it does not have.
+        if self.curve.closed:
+            steps = np.where(steps > len(self.places) - 1.051, 0, steps)
         return np.asarray(self.curve.path[steps.astype(int)] + steps % 1)
 
     def apart(self, first: Floats, second: Floats) -> Floats:

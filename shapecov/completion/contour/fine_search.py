@@ -26,9 +26,11 @@ from shapecov._typing import Floats
 from shapecov.completion.contour.coarse_search import Batch, Candidates, Pins, find_candidates
 from shapecov.completion.contour.curve_model import CurveModel
 from shapecov.completion.contour.fragment import Fragment
+from shapecov.completion.contour.joint_model import JointModel
 from shapecov.shapes.pose import Pose, nearest_rotation, pose_directions
 
-# How many candidates are kept after each step. Found by trial.
+# How many candidates set out, a judgement of cost, and how many are kept after each step, found by trial.
+_CANDIDATES = 96
 _BEAM_WIDTHS = (64, 40, 40, 40, 40)
 # The standard deviation of the model's arc length between two probes, relative to that length. A judgement.
 _STRETCH = 0.3
@@ -56,14 +58,18 @@ class Fits(Batch):
 class Search:
     """The likeliest placements of a fragment, best first."""
 
-    model: CurveModel
-    fragment: Fragment
+    model: JointModel
     candidates: Candidates
     fits: Fits
 
     @property
+    def fragment(self) -> Fragment:
+        """What was searched for."""
+        return self.model.fragment
+
+    @property
     def share(self) -> float:
-        """How much of the curve the best one covers."""
+        """How much of its curve the best one covers, summed over the parts."""
         return float(np.abs(np.diff(self.fits.places[0, self.fragment.tips])).sum())
 
     @property
@@ -77,22 +83,28 @@ class Search:
         return float(logsumexp(self.candidates.log_prior + self.fits.log_likelihood))
 
 
-def search_in_detail(model: CurveModel, fragment: Fragment, pins: Pins, reflect: bool) -> Search:
-    """Search with about as many probes as the fragment turns out to cover landmarks.
+def search_in_detail(curve: CurveModel, fragment: Fragment, pins: Pins, reflect: bool) -> Search:
+    """Search one curve, with about as many probes as the fragment turns out to cover landmarks.
 
     More would find the trace smoother than the model between landmarks, and stretch it over too many.
     """
+    fragment = replace(fragment, detail=len(curve.curve.landmarks))
     while True:
-        found = search(model, fragment, pins, reflect)
-        fewer = replace(fragment, detail=round(_PROBES_PER_LANDMARK * found.share * len(model.places)))
+        found = search(curve, fragment, pins, reflect)
+        fewer = replace(fragment, detail=round(_PROBES_PER_LANDMARK * found.share * len(curve.places)))
         if len(fewer.owners) > (1 - _SAVING_AT_LEAST) * len(fragment.owners):
             return found
         fragment = fewer
 
 
-def search(model: CurveModel, fragment: Fragment, pins: Pins, reflect: bool) -> Search:
-    """Find candidates, and fit the fragment's probes from each."""
-    candidates = find_candidates(model, fragment, pins, reflect)
+def search(curve: CurveModel, fragment: Fragment, pins: Pins, reflect: bool) -> Search:
+    """Find candidates on one curve, and refine them."""
+    return refine(JointModel([curve], fragment), find_candidates(curve, fragment, pins, reflect))
+
+
+def refine(model: JointModel, candidates: Candidates) -> Search:
+    """Fit the probes of the model's fragment from each of the best candidates."""
+    fragment, candidates = model.fragment, candidates.best(_CANDIDATES)
     places = candidates.ends @ fragment.end_weights.T
     probes = fragment.probes * candidates.signs[:, None]
     points = superimpose(probes, model.at(places), model.scaled).apply(probes)
@@ -102,7 +114,7 @@ def search(model: CurveModel, fragment: Fragment, pins: Pins, reflect: bool) -> 
         fits = _step(model, fragment, candidates, fits)
         best = np.argsort(-candidates.log_prior - fits.log_likelihood, kind="stable")[:width]
         candidates, fits = candidates.take(best), fits.take(best)
-    return Search(model, fragment, candidates, fits)
+    return Search(model, candidates, fits)
 
 
 def superimpose(points: Floats, targets: Floats, scaled: bool) -> Pose:
@@ -113,7 +125,7 @@ def superimpose(points: Floats, targets: Floats, scaled: bool) -> Pose:
     return Pose(origin, nearest_rotation(points.mT @ targets), ratio**scaled, target)
 
 
-def _step(model: CurveModel, fragment: Fragment, candidates: Candidates, fits: Fits) -> Fits:
+def _step(model: JointModel, fragment: Fragment, candidates: Candidates, fits: Fits) -> Fits:
     """Take one Gauss-Newton step in shape, slides and pose, and score the linearised model."""
     b, n, d = fits.points.shape
     mean, expected = model.mean[model.knots], candidates.ends @ fragment.end_weights.T
@@ -124,7 +136,7 @@ def _step(model: CurveModel, fragment: Fragment, candidates: Candidates, fits: F
     rates = _slide_rates(fragment, candidates)
     ends = fragment.end_weights * candidates.end_sd[:, None]
     slides = ends @ ends.mT + rates[..., None] * fragment.bridge
-    noise = model.resolution**2 + model.sag(fits.places) ** 2 + (scale[:, None] * fragment.probe_errors) ** 2
+    noise = model.noise(fits.places) + (scale[:, None] * fragment.probe_errors) ** 2
     residuals = fits.points - weights @ mean + velocity * (fits.places - expected)[..., None]
     motions = pose_directions(weights @ shapes, model.scaled)
     covariance = _probe_covariance(model, weights, velocity, slides, noise)
@@ -150,21 +162,26 @@ def _step(model: CurveModel, fragment: Fragment, candidates: Candidates, fits: F
 def _slide_rates(fragment: Fragment, candidates: Candidates) -> Floats:
     """The variance (b, n) of the Brownian bridge by which each probe slides between its piece's ends."""
     spans = np.abs(candidates.ends[:, 1::2] - candidates.ends[:, ::2])
-    step = spans.sum(axis=1, keepdims=True) / len(fragment.owners)
+    same = fragment.parts[:, None] == fragment.parts[fragment.owners]
+    step = spans @ same / same[fragment.owners].sum(axis=0)
     return np.asarray(_STRETCH**2 * step * spans[:, fragment.owners])
 
 
-def _overlap_penalty(model: CurveModel, fragment: Fragment, candidates: Candidates, places: Floats) -> Floats:
+def _overlap_penalty(model: JointModel, fragment: Fragment, candidates: Candidates, places: Floats) -> Floats:
     """A penalty (b,) for ends that have slid past one another, or off the curve."""
-    order = np.argsort(candidates.ends, axis=1, kind="stable")
-    ends = np.take_along_axis(places[:, fragment.tips.ravel()], order, axis=1)
-    first = ends[:, :1] if model.curve.closed else np.zeros((len(ends), 1))
-    overlaps = np.minimum(np.diff(ends, prepend=first, append=first + 1), 0)
-    return np.asarray(((overlaps / _OVERLAP_TOLERANCE) ** 2).sum(axis=1) / 2)
+    penalty = np.zeros(len(places))
+    for part, curve in enumerate(model.curves):
+        own = np.repeat(fragment.parts == part, 2)
+        order = np.argsort(candidates.ends[:, own], axis=1, kind="stable")
+        ends = np.take_along_axis(places[:, fragment.tips.ravel()[own]], order, axis=1)
+        first = ends[:, :1] if curve.curve.closed else np.zeros((len(ends), 1))
+        overlaps = np.minimum(np.diff(ends, prepend=first, append=first + 1), 0)
+        penalty += ((overlaps / _OVERLAP_TOLERANCE) ** 2).sum(axis=1) / 2
+    return penalty
 
 
 def _probe_covariance(
-    model: CurveModel, weights: Floats, velocity: Floats, slides: Floats, noise: Floats
+    model: JointModel, weights: Floats, velocity: Floats, slides: Floats, noise: Floats
 ) -> Floats:
     """The covariance (b, d * n, d * n) of the probes, ordered axis by axis."""
     b, n, d = velocity.shape

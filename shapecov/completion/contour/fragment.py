@@ -4,6 +4,7 @@ A probe at the fraction t of a piece with the end places u0 and u1 is expected a
 slides about that as a Brownian bridge, whose covariance between two probes is ``min(t, t') - t t'``.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -30,6 +31,7 @@ class Fragment:
     pieces: list[Polyline]
     noise: float | None  # the standard deviation of a traced point; None leaves it to be estimated
     detail: int  # how many probes the model's landmarks can tell apart
+    parts: Ints  # (pieces,), equal for those that follow one another along one curve
 
     @cached_property
     def lengths(self) -> Floats:
@@ -97,18 +99,27 @@ class Fragment:
         return [(p, self.fractions[self.owners == j] * p.length) for j, p in enumerate(self.pieces)]
 
 
-def as_fragment(pieces: list[Floats], d: int, noise: float | None, detail: int) -> Fragment:
-    """Check the pieces (m, d) of a trace, and wrap them."""
-    lines = [Polyline(piece) for piece in pieces]
-    if sum(map(len, pieces)) < _POINTS_AT_LEAST or not any(line.length for line in lines):
+def as_fragments(parts: Sequence[list[Floats]], d: int, noise: float | None) -> list[Fragment]:
+    """Check the pieces (m, d) of each part of a trace, and wrap them."""
+    lines = [[Polyline(piece) for piece in part] for part in parts]
+    every = [line for part in lines for line in part]
+    points = sum(len(line.vertices) for line in every)
+    if points < _POINTS_AT_LEAST or not all(any(line.length for line in part) for part in lines):
         raise UnplaceableError(
             f"the trace is too short to place, which takes a line of {_POINTS_AT_LEAST} distinct points. "
             "Trace more of it."
         )
-    if pieces[0].shape[1] != d:
-        raise UnplaceableError(f"the trace is in {pieces[0].shape[1]}D, but the model in {d}D. Match them.")
-    if len(pieces) > _PIECES_AT_MOST:
+    if odd := {line.vertices.shape[1] for line in every} - {d}:
+        raise UnplaceableError(f"the trace is in {odd.pop()}D, but the model in {d}D. Match them.")
+    if len(every) > _PIECES_AT_MOST:
         raise UnplaceableError(f"the trace has over {_PIECES_AT_MOST} pieces. Join those that nearly touch.")
-    if any(line.is_scrambled for line in lines):
+    if any(line.is_scrambled for line in every):
         raise UnplaceableError(f"the trace {SCRAMBLED}")
-    return Fragment(lines, noise, detail)
+    return [Fragment(part, noise, _PROBES_AT_MOST, np.zeros(len(part), dtype=np.intp)) for part in lines]
+
+
+def join_parts(parts: Sequence[Fragment]) -> Fragment:
+    """One fragment, of which each of these is a part."""
+    owners = np.repeat(np.arange(len(parts)), [len(part.pieces) for part in parts])
+    pieces = [piece for part in parts for piece in part.pieces]
+    return Fragment(pieces, parts[0].noise, sum(part.detail for part in parts), owners)

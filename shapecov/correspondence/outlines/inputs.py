@@ -11,9 +11,8 @@ from shapecov._errors import ShapecovError, listing
 from shapecov._typing import Floats
 from shapecov.correspondence.outlines.path import Path
 from shapecov.shapes.outlines import ONLY_CURVE, Outline
-from shapecov.shapes.traces import SCRAMBLED, Polyline, Trace, split_trace
+from shapecov.shapes.traces import SCRAMBLED, Curves, Polyline, split_trace
 
-Curves = Trace | Mapping[str, Trace]
 Given = Iterable[Curves] | Mapping[str, Curves]
 
 # A line closes if its ends are at most the first share of its length apart, or two steps up to the second
