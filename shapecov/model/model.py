@@ -16,6 +16,8 @@ from shapecov._threads import threads_for
 from shapecov._typing import Floats, Seed
 from shapecov.completion.calibration import Calibration
 from shapecov.completion.contour.complete import complete_contours
+from shapecov.completion.surface.complete import complete_surfaces
+from shapecov.completion.surface.surface_model import SurfaceModel
 from shapecov.covariance.estimate import Estimate, Estimator
 from shapecov.model import storage
 from shapecov.model.fitted import Fitted
@@ -25,6 +27,8 @@ from shapecov.model.modes import ModeFinder, Modes, check_rule, mode_variables
 from shapecov.priors.template import Template
 from shapecov.shapes.curves import Curve
 from shapecov.shapes.layout import DIMS, coordinates_of, flatten, make_room
+from shapecov.shapes.meshes.faces import get_faces
+from shapecov.shapes.meshes.surface import Surfaces
 from shapecov.shapes.traces import Traces
 from shapecov.stats.checks import finite_array, generator, whole_number
 from shapecov.training.sample import Sample
@@ -377,6 +381,39 @@ class Model:
             skip_invalid=skip_invalid,
         )
 
+    def complete_surface(
+        self, fragments: Surfaces, *, posed: bool = False, draws: int = 0, seed: Seed = 0
+    ) -> xr.Dataset:
+        """Complete fragments of a surface that have no corresponding vertices, each in its own frame.
+
+        Parameters
+        ----------
+        fragments : Surface, a list of them, or a mapping from id to Surface
+            In any pose, and in the units of the training surfaces.
+        posed : bool
+            Whether they are already turned about as `mean` is. Their places and sizes are still found.
+        draws : int
+            How many plausible completions to draw for each.
+        seed : int or numpy.random.Generator
+            For the draws.
+
+        Returns
+        -------
+        xarray.Dataset
+            What `complete` returns, with faces. The vertices that lie on the fragment count as ``observed``.
+            Also ``confidence`` (specimen), the probability of this pose against those that lie elsewhere,
+            and the coordinate ``mirrored`` (specimen), which is 1 for the other hand than the model's.
+        """
+        return complete_surfaces(
+            fragments,
+            self._labels,
+            self._surface_model,
+            posed=posed,
+            reflect=self._fitted.reflect,
+            draws=whole_number(draws, "draws", 0),
+            rng=generator(seed),
+        )
+
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Write the model as netCDF, for `load`. The file holds the aligned training shapes and their ids.
 
@@ -422,6 +459,10 @@ class Model:
     def _find_modes(self, count: int | None) -> Modes:
         with threads_for(self._fitted.dense_order):
             return self._mode_finder.first(count)
+
+    @cached_property
+    def _surface_model(self) -> SurfaceModel:
+        return SurfaceModel(self._sample, get_faces(self._labels), self.radii.values[self._fitted.trusted])
 
     def _label(self, values: Floats, *dims: str) -> xr.DataArray:
         return xr.DataArray(values, coordinates_of(self._labels, *dims), dims, "position", self._labels.attrs)

@@ -29,8 +29,11 @@ def laplacian(faces: Ints, count: int) -> sparse.csr_array:
     return sparse.csr_array(sparse.eye_array(count) - mean)
 
 
-def project(mesh: Surface, target: Locator, *, quick: bool = False) -> Floats:
-    """The vertices (k, 3) of `mesh`, drawn onto a surface that faces the same way."""
+def project(mesh: Surface, target: Locator, *, quick: bool = False, reaching: Bools | bool = True) -> Floats:
+    """The vertices (k, 3) of `mesh`, drawn onto a surface that faces the same way.
+
+    Only the vertices (k,) that are `reaching` it seek their nearest points. The rest follow.
+    """
     k, surface = len(mesh.vertices), target.surface
     edge, bend = np.sqrt(mesh.areas.sum() / k), laplacian(mesh.faces, k)
     samples = spread(surface, _POINTS_A_VERTEX * k)
@@ -45,7 +48,7 @@ def project(mesh: Surface, target: Locator, *, quick: bool = False) -> Floats:
         other = np.concatenate([normals[:count], normals_at(surface, theirs)])
         gaps = goals - picks @ shape.vertices
         weights = np.clip(2 * dot(own, other) + 0.5, 0, 1) / (1 + dot(gaps, gaps) / (_OUTLYING * edge) ** 2)
-        weights *= np.r_[np.full(count, k / count), 0.3 * ~target.on_rim(theirs)]
+        weights *= np.r_[np.full(count, k / count), 0.3 * (reaching & ~target.on_rim(theirs))]
         directions = unit(own + other)
         # The nearest point lies along the normal, except at a sharp edge, where the gap shows the way.
         directions = unit(gaps * np.sign(dot(gaps, directions))[:, None] + 0.05 * edge * directions)

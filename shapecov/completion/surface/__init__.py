@@ -1,0 +1,1 @@
+"""Completing a fragment of a surface that has neither a pose nor corresponding vertices."""
