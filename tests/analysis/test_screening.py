@@ -138,3 +138,55 @@ def test_too_few_specimens_or_no_model_are_refused(sound):
         screened(sound[:4])
     with pytest.raises(shapecov.ShapecovError, match=r"Pass shapecov\.fit"):
         shapecov.screen(sound)
+
+
+@pytest.mark.filterwarnings("ignore::shapecov.ShapecovWarning")
+@pytest.mark.parametrize(
+    ("order", "cause"),
+    [
+        (np.roll(np.arange(60), 9), "starts elsewhere: its landmark 10 should be 1"),
+        (np.roll(np.arange(60), -2), "starts elsewhere: its landmark 59 should be 1"),
+        (-np.arange(60), "runs backward. "),
+        (np.arange(60)[::-1], "runs backward and starts elsewhere"),
+    ],
+)
+def test_an_outline_that_is_numbered_otherwise_has_its_cause_named(sound, order, cause):
+    sound.values[3] = sound.values[3, order]
+    as_new = shapecov.screen(shapecov.fit(sound[4:]), sound[:4])
+    for found in (screened(sound), as_new):
+        assert cause in found["reason"].values[3]
+        assert found["rank"][3] == 1
+        assert not found["misplaced"][3].any()
+
+
+def test_two_populations_are_told_from_the_groups_of_one(vertebrae):
+    mixed = np.concatenate([vertebrae.values[55:63], shapecov.simulate(7, 60).values])
+    with pytest.warns(shapecov.ShapecovWarning, match="two populations"):
+        found = screened(shapecov.from_array(mixed))
+    assert found["population"].values.tolist() == [0] * 8 + [1] * 7
+    assert not screened(vertebrae[np.r_[35:42, 60:68]])["population"].any()
+
+
+def test_p_is_about_uniform_for_sound_new_specimens():
+    shapes = shapecov.simulate(320, 10)
+    p = np.concatenate(
+        [shapecov.screen(shapecov.fit(part[:15], "ar1", q=1), part[15:])["p"] for part in np.split(shapes, 8)]
+    )
+    assert 0.015 < (p < 0.05).mean() < 0.1
+    assert 0.38 < (p < 0.5).mean() < 0.62
+
+
+def test_a_new_specimen_is_told_where_it_is_unusual(sound, hide):
+    model, new = shapecov.fit(sound[:18]), hide(sound[18:], range(40, 50))
+    new.values[1, 20] += 25
+    found = shapecov.screen(model, new)
+    assert found["suspect"].values.tolist() == [False, True, False]
+    assert misplaced(found, 1) == [20]
+    assert found["p"][1] < 0.01
+    assert found["landmark_score"][:, 40:50].isnull().all()
+
+
+def test_a_training_specimen_given_again_is_still_judged_held_out(sound, repose):
+    model = shapecov.fit(sound)
+    again = shapecov.screen(model, repose(sound[:3], 0)[0])
+    np.testing.assert_allclose(again["misfit"], shapecov.screen(model)["misfit"][:3])

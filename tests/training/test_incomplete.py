@@ -1,6 +1,11 @@
+from dataclasses import replace
+
 import numpy as np
+import pytest
+from scipy.stats import chi2
 
 import shapecov
+from shapecov import ShapecovWarning
 
 
 def jagged_family(count, seed=0):
@@ -19,3 +24,35 @@ def test_holes_in_training_shapes_are_filled_from_the_other_shapes(hide):
     done = shapecov.fit(partial).complete(hide(truth, range(8)))
     # The modes move a coordinate by 0.07. Holes filled by smoothness alone leave most of that.
     assert (done["position"] - truth)[:, :8].std() < 0.015
+
+
+def test_no_fold_depends_on_the_shapes_that_it_holds_out(vertebrae, hide):
+    shapes = vertebrae[1::7].copy()
+    shapes[3:] = hide(shapes[3:], range(10, 28))
+    with pytest.warns(ShapecovWarning, match=r"As few as 3 of the 11 specimens have landmarks 11-28"):
+        sample = shapecov.fit(shapes, "ar1", q=1)._sample
+    trains = np.arange(len(shapes)) != 0
+    # The held-out shape changes, and so does every estimate that it informed.
+    noise = np.random.default_rng(0).normal(0, 0.01, sample.aligned.shape)
+    changed = replace(sample, aligned=sample.aligned + noise * (sample.missing | ~trains[:, None])[..., None])
+    filled, refilled = (each.rows(trains) + each.mean.ravel() for each in (sample, changed))
+    np.testing.assert_allclose(refilled, filled, atol=1e-12)
+    assert np.abs(filled - sample.aligned[trains].reshape(filled.shape)).max() > 1e-3
+
+
+@pytest.mark.filterwarnings("ignore:As few as")
+def test_regions_hold_when_most_specimens_broke_in_the_same_place(vertebrae, hide):
+    inside, errors = [], []
+    for start in range(4):
+        truth = vertebrae[1:][np.random.default_rng(start).permutation(75)[:20]]
+        lost = 14 * start + np.arange(18)
+        partial = truth.copy()
+        partial[5:] = hide(truth[5:], lost)
+        done, rival = (shapecov.fit(each).complete(partial[5:]) for each in (partial, truth[:5]))
+        miss, rival_miss = ((each["position"] - truth[5:]).values[:, lost] for each in (done, rival))
+        weighted = np.linalg.solve(done["covariance"].values[:, lost], miss[..., None])[..., 0]
+        inside += [((miss * weighted).sum(axis=-1) < chi2.ppf(0.95, 2)).mean()]
+        errors += [[miss.std(), rival_miss.std()]]
+    assert np.mean(inside) > 0.88
+    ours, from_whole_alone = np.mean(errors, axis=0)
+    assert ours < 1.02 * from_whole_alone
