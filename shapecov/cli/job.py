@@ -81,6 +81,14 @@ class Job:
         return load(saved)
 
     @property
+    def summary(self) -> str:
+        """The model in words. Of a saved one, `fit` has said the rest, so only its size and warnings."""
+        if not (self.options.get("model") or self.data.is_model):
+            return repr(self.model)
+        size, *rest = repr(self.model).split("\n")
+        return "\n".join([size, *(line for line in rest if line.startswith("Warning: "))])
+
+    @property
     def y_down(self) -> bool | None:
         """For pictures: what the user said, else what the model knows. None leaves it to what is drawn."""
         said: bool | None = self.options["y_down"]

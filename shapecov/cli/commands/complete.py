@@ -72,7 +72,7 @@ def complete(picture: Path | None, chosen: tuple[str, ...], as_json: bool, **opt
             ids = chosen or [each["specimen"] for each in completed] or done["specimen"].values[:1].tolist()
             draw_completions(done, ids, fragments if options["traced"] else {}, job.y_down)
     facts = {"model": model_facts(job.model), "specimens": done.sizes["specimen"], "completed": completed}
-    show(as_json, facts, [repr(job.model), describe_completions(completed, done)])
+    show(as_json, facts, [job.summary, describe_completions(completed, done)])
 
 
 def _check_ids(chosen: Sequence[str], ids: Collection[str]) -> None:

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
 Facts = dict[str, Any]
 
+_UNUSUAL_BELOW = 0.05
 _LEGEND = (
     "Misfit is how far a specimen lies from what the {} predicts: about 1 is ordinary. p is how often a "
     "sound specimen misfits as much."
@@ -142,5 +143,6 @@ def _verdict(facts: Facts, *, new: bool) -> str:
 
 def _row(record: Facts) -> list[object]:
     chance = f"{record['p']:.3f}" if record["p"] >= 0.001 else "<0.001"
-    finding = for_terminal(record["reason"]) or "Nothing suspect."
+    usual = "Ordinary." if record["p"] >= _UNUSUAL_BELOW else "Unusual, but no mistake was found."
+    finding = for_terminal(record["reason"]) or usual
     return [record["specimen"], f"{record['misfit']:.2f}", chance, record["worst_landmark"], finding]

@@ -1,5 +1,6 @@
 """The command `shapecov modes`."""
 
+import math
 from pathlib import Path
 from typing import Any
 
@@ -88,10 +89,12 @@ def modes(count: int | None, picture: Path | None, as_json: bool, **options: Any
         "scores": dict(zip(ids, scores.values, strict=True)),
         "misfits": dict(zip(ids, misfits, strict=True)),
     }
-    paragraphs = [repr(model), f"{table(_HEADER, map(_row, listed))}\n{_LEGEND}"]
+    paragraphs = [job.summary, f"{table(_HEADER, map(_row, listed))}\n{_LEGEND}"]
     if new is not None and not output:
         shown = exports.score_table(scores[:, :_SCORES_PRINTED], misfits)
-        paragraphs += [f"{table(['specimen', *shown.columns], shown.itertuples())}\n{_SCORES_LEGEND}"]
+        digits = max(2 - math.floor(math.log10(found["spread"].values[0])), 0)
+        rows = [[name, *(f"{x:.{digits}f}" for x in row), f"{m:.2f}"] for name, *row, m in shown.itertuples()]
+        paragraphs += [f"{table(['specimen', *shown.columns], rows)}\n{_SCORES_LEGEND}"]
     show(as_json, facts, paragraphs)
 
 
