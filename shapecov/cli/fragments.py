@@ -54,6 +54,5 @@ def complete_fragments(job: Job, fragments: Mapping[str, Any]) -> "xr.Dataset":
     if options["traced"]:
         pins = {name: options[name] and options[name] - 1 for name in ("start", "end")}
         others = stated({name: options.get(name) for name in ("curve", "noise", "skip_invalid")})
-        lines = {name: list(outline.values()) for name, outline in fragments.items()}
-        return job.data.labelled(job.model.complete_contour(lines, **pins, **others))
+        return job.data.labelled(job.model.complete_contour(fragments, **pins, **others))
     return job.data.labelled(job.model.complete_surface(fragments, posed=options["posed"]))

@@ -78,7 +78,10 @@ class Job:
             idle = [name for name in DATA_OPTIONS if name != "y_down"]
             refuse(self.options, idle, "is for reading specimens, but DATA is a model")
         doing("Opening the model")
-        return load(saved)
+        model = load(saved)
+        if self.options.get("model"):
+            self.data.check_model(model)
+        return model
 
     @property
     def summary(self) -> str:

@@ -84,6 +84,30 @@ def test_a_grid_is_scored_in_strict_json_and_its_doubts_are_said_once(command, f
     assert "Warning" not in result.stdout
 
 
+def test_every_power_is_scored_and_so_is_a_stated_prior(command, facts):
+    line = f"fit whole.tps -o new.nc --overwrite {FIXED} --draws 80"
+    powers = facts(f"{line} --q 1,2")["model"]["powers"]
+    (behind,) = [each for each in powers if not each["chosen"]]
+    printed = command(f"{line} --q 1,2").stdout
+    for figure in powers[0]["score"], powers[1]["score"], behind["standard_error"]:
+        assert f"{figure:.2f}" in printed
+    assert facts(f"{line} --q 1")["model"]["predictive"] is None
+    assert facts(f"{line} --q 1 --score")["model"]["predictive"]["total"] == pytest.approx(powers[0]["score"])
+
+
+def test_the_rule_for_modes_is_saved_or_chosen_later(command, facts):
+    expected = shapecov.load("model.nc").with_modes("map").modes(2)
+    command("fit whole.tps --rule map -o new.nc")
+    for line in "modes new.nc -n 2", "modes model.nc -n 2 --rule map":
+        for name in "spread", "share_high", "stability":
+            np.testing.assert_allclose([mode[name] for mode in facts(line)["modes"]], expected[name])
+
+
+def test_evaluate_prints_a_learning_curve_on_request(facts):
+    curve = facts(f"evaluate whole.tps {FIXED} --folds 2 --repeats 1 --learning-curve")["learning_curve"]
+    assert sorted({row["shapes"] for row in curve}) == [3, 4, 5, 6]
+
+
 def test_outlines_of_unequal_length_train_a_model(facts):
     lines = {f"s{n}": shapecov.simulate(1, 60 + n, seed=n).values[0][:: (-1) ** n] for n in range(8)}
     rows = [(name, *point) for name, line in lines.items() for point in line]

@@ -11,6 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import shapecov
+from shapecov._progress import progress
 from shapecov.cli import main
 from shapecov.cli.tables import landmark_list, table
 
@@ -72,8 +73,14 @@ def test_long_work_without_a_loop_shows_on_a_terminal_and_then_makes_way(folder)
     assert b"Fitting the model" not in result.stdout
 
 
-def test_as_a_program_it_does_not_wait_for_dask(folder):
+def test_progress_needs_no_standard_error(monkeypatch):
+    monkeypatch.setattr("sys.stderr", None)
+    assert list(progress(range(3), "Counting")) == [0, 1, 2]
+
+
+def test_as_a_program_it_loads_nothing_slow_that_it_does_not_need(folder):
     words = [sys.executable, "-X", "importtime", "-m", "shapecov", "info", "whole.tps", "--no-screen"]
     imported = subprocess.run(words, capture_output=True, text=True, check=True).stderr
     assert " xarray." in imported
-    assert " dask." not in imported
+    for name in "dask", "matplotlib", "trimesh", "scipy.interpolate", "scipy.optimize", "scipy.stats":
+        assert f" {name}." not in imported

@@ -9,7 +9,7 @@ import click
 from shapecov.cli.console import show
 from shapecov.cli.facts import model_facts, records
 from shapecov.cli.job import Job, training_options
-from shapecov.cli.options.base import Command
+from shapecov.cli.options.base import Command, refuse
 from shapecov.cli.options.files import (
     TABLES,
     file_option,
@@ -17,6 +17,7 @@ from shapecov.cli.options.files import (
     model_option,
     overwrite_option,
     plot_option,
+    to_option,
 )
 from shapecov.cli.options.fitting import rule_option
 from shapecov.cli.pictures import drawing
@@ -41,6 +42,7 @@ _SCORES_LEGEND = "Scores are in the units of the spreads. A misfit near 1 is ord
 @file_option("--shapes", "extremes", help="Write the mean, and the shapes 2 spreads either way on each mode.")
 @file_option("--aligned", help="Write the specimens as they lie after alignment.")
 @file_option("--poses", suffixes=TABLES, help="Write each specimen's size, and the way back from alignment.")
+@to_option
 @model_option("score DATA on its modes")
 @plot_option("the first 4 modes, or --count of them")
 @rule_option
@@ -57,8 +59,10 @@ def modes(count: int | None, picture: Path | None, as_json: bool, **options: Any
     output, directions, extremes, aligned, poses = (
         options.pop(name) for name in ("output", "directions", "extremes", "aligned", "poses")
     )
+    if not (extremes or aligned):
+        refuse(options, ["to"], "is the format of --shapes and --aligned. Add either")
     job = Job(options)
-    job.check_outputs(output, directions, poses, picture, shapes=(extremes, aligned))
+    job.check_outputs(output, directions, poses, picture, shapes=(extremes, aligned), format=options["to"])
     model, new = job.model, job.shapes if options["model"] else None
     doing("Finding the modes")
     found = model.modes(count)
@@ -67,11 +71,11 @@ def modes(count: int | None, picture: Path | None, as_json: bool, **options: Any
     if aligned or poses:
         placed = exports.aligned_shapes(model, job.shapes if not job.data.is_model else None)
         if poses:
-            job.write_table(exports.pose_table(placed), poses)
+            job.write_table(exports.pose_table(placed, model), poses)
         if aligned:
-            job.write_shapes(placed, aligned)
+            job.write_shapes(placed, aligned, options["to"])
     if extremes:
-        job.write_shapes(exports.mode_shapes(model, found.sizes["mode"]), extremes)
+        job.write_shapes(exports.mode_shapes(model, found.sizes["mode"]), extremes, options["to"])
     if output:
         job.write_table(exports.score_table(scores, misfits), output)
     if directions:

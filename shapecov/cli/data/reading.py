@@ -58,7 +58,21 @@ class Data:
         """Refuse a saved model where specimens are needed."""
         for path in filter(is_model, self.paths):
             remedy = "Pass it with --model" if "model" in self.options else "Name the file that it came from"
-            raise ShapecovError(f"{path} is a model, but specimens are needed here. {remedy}.")
+            raise ShapecovError(
+                f"{path} is a model, but specimens are needed here. {remedy}, or write its own shapes with "
+                "`shapecov modes --shapes` or --aligned."
+            )
+
+    def check_model(self, model: "Model") -> None:
+        """Refuse a model of meshes for outlines, and any other for meshes."""
+        from shapecov.shapes.meshes import has_faces
+
+        of_meshes = has_faces(model.mean)
+        if self.kind == ("outlines" if of_meshes else "surfaces"):
+            raise ShapecovError(
+                f"DATA holds {self.kind}, but {self.options['model']} is {'' if of_meshes else 'not '}a "
+                f"model of surfaces. Choose a model that was fitted to {self.kind}."
+            )
 
     def shapes(self, model: "Model | None") -> "xr.DataArray":
         """Read it as shapes, with the landmarks of `model` if it has none. Say what was read and assumed."""
