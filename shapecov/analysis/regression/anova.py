@@ -78,10 +78,8 @@ def assess_term(
         raise ShapecovError(
             f"No landmark was observed in enough specimens that differ in {term!r}. Add fuller specimens."
         )
-    basis, untested = (
-        span(others),
-        ~np.isin(np.arange(k), np.concatenate([each.landmarks for each in blocks])),
-    )
+    basis = span(others)
+    untested = ~np.isin(np.arange(k), np.concatenate([each.landmarks for each in blocks]))
     gram = residual_products(sample, precision, basis, untested)
     real_basis = added_basis(real, basis)[0]
 

@@ -1,13 +1,13 @@
 """The terms of a regression, their design matrix, and what can be wrong with them."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 
 import numpy as np
 
 from shapecov._errors import ShapecovError, culprits, listing
-from shapecov._typing import Floats, Ints
+from shapecov._typing import Bools, Floats, Ints
 from shapecov._words import plural
 from shapecov.analysis.regression.variables import Variable
 
@@ -25,6 +25,19 @@ class Design:
 
     terms: Mapping[str, Term]
     variables: Mapping[str, Variable]
+
+    def among(self, kept: Bools) -> "Design":
+        """The same for some specimens (n,)."""
+        return Design(self.terms, {name: each.among(kept) for name, each in self.variables.items()})
+
+    def with_sizes(self, sizes: Floats) -> "Design":
+        """The same with these centroid sizes (n,), wherever size is a variable."""
+        sized = {
+            name: replace(each, values=np.log(sizes) if each.logged else sizes)
+            for name, each in self.variables.items()
+            if each.is_size
+        }
+        return Design(self.terms, {**self.variables, **sized})
 
     def columns(self, term: str, settings: Mapping[str, float] | None = None) -> Floats:
         """The columns (n, c) of a term, with some variables set to one value for all specimens."""

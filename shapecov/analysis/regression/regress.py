@@ -1,7 +1,6 @@
 """Whether shape depends on groups and covariates, and where."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,16 +10,18 @@ from numpy.typing import ArrayLike
 from shapecov._errors import ShapecovError, collect_doubts, culprits, listing, warn
 from shapecov._threads import threads_for
 from shapecov._typing import Bools, Floats, Ints, Seed
-from shapecov._words import plural, runs
+from shapecov._words import landmark_list, plural
 from shapecov.analysis.regression.anova import TermTest, assess_term
 from shapecov.analysis.regression.design import Design, check_design, parse_terms
 from shapecov.analysis.regression.permutation import Permuter
 from shapecov.analysis.regression.result import LEVEL, Regression, label_map, label_table
 from shapecov.analysis.regression.variables import Variable, find_variable
 from shapecov.model.fitting import fit
+from shapecov.model.learning import LEAST_TO_JUDGE
+from shapecov.model.model import Model
 from shapecov.shapes.frame import check_poses
 from shapecov.shapes.layout import as_shapes, get_groups, get_ids
-from shapecov.shapes.pose import rms_radius, whole_landmarks
+from shapecov.shapes.pose import rms_radius
 from shapecov.stats.checks import generator, whole_number
 from shapecov.training.sample import Sample
 
@@ -50,13 +51,15 @@ def regress(
         that name groups, and ``"age:sex"`` for an interaction. A specimen that lacks a value is left out,
         with a warning.
     groups : str or array_like of shape (n,), optional
-        The subject of each specimen, or a coordinate that holds it. Permutations keep a subject together.
+        The subject of each specimen, or a coordinate that holds it. Permutations keep a subject together,
+        and so they do specimens that look like copies.
     permutations : int
         The least p is ``1 / (permutations + 1)``.
     seed : int or numpy.random.Generator
         For the permutations and `fit`.
     **fit_options
         For `fit`, which aligns the shapes and learns the metric, such as ``reflect=True``.
+        Specimens that fit far worse than the rest are named, and tested too unless ``keep_outliers=False``.
 
     Returns
     -------
@@ -69,21 +72,23 @@ def regress(
     variables = {name: find_variable(shapes, name, sizes) for parts in parsed.values() for name in parts}
     kept, doubts = _with_values(list(variables.values()), get_ids(shapes))
     subjects = np.unique(get_groups(shapes, groups)[kept], return_inverse=True)[1]
-    shapes, design = shapes[kept], Design(parsed, {name: v.among(kept) for name, v in variables.items()})
+    shapes, design = shapes[kept], Design(parsed, variables).among(kept)
     check_design(design, subjects, get_ids(shapes))  # before the slow part
 
+    # A specimen far from the rest may be the very finding, so none is dropped unless that is asked for.
     with collect_doubts() as fit_doubts:
-        model = fit(shapes, groups=subjects, seed=seed, **fit_options)
-    sample, sizes = model._sample, _centroid_sizes(shapes.values, model._sample)
-    for name, variable in design.variables.items():
-        if variable.is_size:
-            measured = replace(variable, values=np.log(sizes) if variable.logged else sizes)
-            design = Design(parsed, {**design.variables, name: measured})
-            doubts += _size_doubts(sizes, get_ids(shapes))
-    doubts += [*check_design(design, subjects, get_ids(shapes)), *fit_doubts]
+        model = fit(shapes, groups=subjects, seed=seed, **{"keep_outliers": True, **fit_options})
+    # The model knows better: which specimens are copies of one another, and how large a fragment was.
+    sample, trusted = model._sample, model._fitted.trusted
+    subjects, ids = np.unique(sample.groups, return_inverse=True)[1], get_ids(shapes[trusted])
+    sizes = model.radii.values[trusted] * np.sqrt(len(sample.mean))
+    design = design.among(trusted).with_sizes(sizes)
+    if any(each.is_size for each in variables.values()):
+        doubts += _size_doubts(sizes, ids)
+    doubts += [*check_design(design, subjects, ids), *fit_doubts, *_outlier_doubts(model)]
 
     tests = {}
-    with threads_for(sample.mean.size):
+    with threads_for(model._fitted.dense_order):
         for term in parsed:
             permuter = Permuter.of(design, term, subjects)
             tests[term] = assess_term(
@@ -111,13 +116,18 @@ def _with_values(variables: Sequence[Variable], ids: Sequence[str]) -> tuple[Boo
     return kept, [f"{fault} Those without it are left out. Fill it in to keep them." for fault in faults]
 
 
-def _centroid_sizes(values: Floats, sample: Sample) -> Floats:
-    """Of whole shapes, in the data's units. A specimen is no smaller for having lost landmarks."""
-    observed = whole_landmarks(values)[..., None]
-    scale = rms_radius(np.where(observed, values, np.nan)) / rms_radius(
-        np.where(observed, sample.aligned, np.nan)
-    )
-    return np.asarray(scale * rms_radius(sample.aligned) * np.sqrt(values.shape[1]))
+def _outlier_doubts(model: Model) -> Iterator[str]:
+    """What became of the specimens that `fit` has named."""
+    fitted, ids = model._fitted, get_ids(model.radii)
+    if not fitted.trusted.all():
+        yield f"Specimen {culprits(ids, ~fitted.trusted)}: left out of the tests."
+    elif len(set(fitted.sample.groups)) >= LEAST_TO_JUDGE:
+        faulty = fitted.calibration.limits.excess(fitted.misfits) > 1
+        if faulty.any():
+            yield (
+                f"Specimen {culprits(ids, faulty)}: counts in the tests. If it is faulty, it can hide an "
+                "effect and distort its picture. To leave it out, pass keep_outliers=False (--drop-outliers)."
+            )
 
 
 def _size_doubts(sizes: Floats, ids: Sequence[str]) -> Iterator[str]:
@@ -148,8 +158,8 @@ def _test_doubts(term: str, test: TermTest, permuter: Permuter, permutations: in
         )
     if (untested := np.isnan(test.landmark_p)).any():
         yield (
-            f"Landmark {listing(runs(np.flatnonzero(untested) + 1))} (counted from 1) was not observed in "
-            f"enough specimens that differ in {term!r}, so its test says nothing about that part."
+            f"Too few specimens that differ in {term!r} have {landmark_list(np.flatnonzero(untested))}, "
+            "so its test says nothing about that part. Add specimens that have it, if you can."
         )
 
 
