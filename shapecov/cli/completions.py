@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from shapecov._words import plural
 from shapecov.cli.console import note
 from shapecov.cli.facts import numbers
 from shapecov.cli.tables import landmark_list, table
@@ -56,7 +57,7 @@ def describe_completions(records: Sequence[Record], done: xr.Dataset) -> str:
     rows = [_row(record, done.sizes["landmark"] if meshes else 0) for record in records]
     legend = _LEGEND.format(*(("surface", " and at right angles to it") if meshes else ("landmarks", "")))
     return (
-        f"Completed {len(records)} of {done.sizes['specimen']} specimens:\n"
+        f"Completed {len(records)} of {plural(done.sizes['specimen'], 'specimen')}:\n"
         f"{table(list(rows[0]), [list(row.values()) for row in rows])}\n{legend}{_CONFIDENCE * placed}"
     )
 

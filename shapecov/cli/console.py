@@ -11,7 +11,7 @@ from typing import Any
 import click
 
 from shapecov.cli.status import end_status, status_erased
-from shapecov.cli.tables import fit_prose
+from shapecov.cli.tables import fit_prose, is_row
 from shapecov.cli.wording import for_terminal, printable
 
 _WARNING = "Warning: "
@@ -64,7 +64,11 @@ def show(as_json: bool, facts: dict[str, Any], paragraphs: Iterable[str]) -> Non
     for line in lines:
         if line.startswith(_WARNING):
             caution(line.removeprefix(_WARNING))
-    text = "\n".join(fit_prose(printable(line)) for line in lines if not line.startswith(_WARNING))
+    text = "\n".join(
+        fit_prose(printable(line) if is_row(line) else for_terminal(line))
+        for line in lines
+        if not line.startswith(_WARNING)
+    )
     click.echo(json.dumps(_strict(facts), indent=2, allow_nan=False) if as_json else text)
 
 

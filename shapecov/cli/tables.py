@@ -34,9 +34,14 @@ def landmark_list(numbers: Sequence[int], room: int) -> str:
     return next((text for text in texts if len(text) <= room), number_list(numbers, 1) or "none")
 
 
+def is_row(line: str) -> bool:
+    """Whether a line belongs to a table, going by the gaps in it."""
+    return _GAP in line.strip()
+
+
 def fit_prose(line: str) -> str:
-    """Break a long sentence into lines. A row of a table, which has gaps in it, stays as it is."""
-    if len(line) <= WIDTH or _GAP in line.strip():
+    """Break a long sentence into lines. A row of a table stays as it is."""
+    if len(line) <= WIDTH or is_row(line):
         return line
     return textwrap.fill(line, WIDTH, break_long_words=False, break_on_hyphens=False)
 

@@ -73,3 +73,15 @@ def test_a_mistake_is_named(command, line, status, message):
 def test_meshes_beside_their_landmarks_do_not_hide_them(facts):
     shutil.copy("whole.tps", "bones")
     assert facts("info bones --no-screen")["landmarks"] == 20
+
+
+def test_a_broken_bone_is_written_whole_in_its_own_place(facts):
+    whole = bone(20)
+    kept = whole.triangles_center[:, 1] > np.quantile(whole.triangles_center[:, 1], 0.2)
+    whole.submesh([kept], append=True).export("broken.stl")
+    (record,) = facts("complete broken.stl --model bones.nc -o mended.ply")["completed"]
+    mended = trimesh.load("mended.ply")
+    assert mended.is_watertight
+    np.testing.assert_allclose(mended.bounds, whole.bounds, atol=2)
+    assert len(record["estimated"]) == pytest.approx(30, abs=15)
+    assert 0 < record["expected_error"] < record["widest_region"]

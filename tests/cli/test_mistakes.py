@@ -35,6 +35,7 @@ def contents(folder):
         ("complete gaps.tps --model damaged.nc -o out.csv", 1, "is damaged"),
         ("info damaged.nc", 1, "fit and save the model again"),
         ("complete trace.csv --model model.nc -o out.csv", 1, "add --traced"),
+        ("complete trace.csv -o out.csv", 1, "add --model and --traced"),
         ("complete trace.csv --traced -o out.csv", 2, "--traced needs --model"),
         ("complete gaps.tps --start 3 -o out.csv", 2, "Add --traced"),
         ("complete gaps.tps --model model.nc --seed 0 -o out.csv", 2, "--seed has no effect"),

@@ -59,6 +59,7 @@ def complete(picture: Path | None, chosen: tuple[str, ...], as_json: bool, **opt
     if fragments := read_fragments(job):
         _check_ids(chosen, fragments)
         done = complete_fragments(job, fragments)
+        chosen = tuple(name for name in chosen if name in done["specimen"])  # It may have been skipped.
     else:
         _check_ids(chosen, job.shapes["specimen"].values.tolist())
         job.check_writable(job.shapes, options["output"], options["to"])

@@ -6,6 +6,7 @@ from typing import Any
 
 import click
 
+from shapecov._errors import collect_doubts
 from shapecov.cli.console import show
 from shapecov.cli.facts import model_facts, records
 from shapecov.cli.job import Job, training_options
@@ -67,13 +68,14 @@ def modes(count: int | None, picture: Path | None, as_json: bool, **options: Any
     doing("Finding the modes")
     found = model.modes(count)
     scores = found["score"] if new is None else model.project(new, count)
-    misfits = (found if new is None else model.complete(new))["misfit"].values
-    if aligned or poses:
-        placed = exports.aligned_shapes(model, job.shapes if not job.data.is_model else None)
-        if poses:
-            job.write_table(exports.pose_table(placed, model), poses)
-        if aligned:
-            job.write_shapes(placed, aligned, options["to"])
+    with collect_doubts():  # Fitting or scoring has named the same specimens.
+        misfits = (found if new is None else model.complete(new))["misfit"].values
+        if aligned or poses:
+            placed = exports.aligned_shapes(model, None if job.data.is_model else job.shapes)
+    if poses:
+        job.write_table(exports.pose_table(placed, model), poses)
+    if aligned:
+        job.write_shapes(placed, aligned, options["to"])
     if extremes:
         job.write_shapes(exports.mode_shapes(model, found.sizes["mode"]), extremes, options["to"])
     if output:

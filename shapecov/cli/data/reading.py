@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
-from shapecov._errors import ShapecovError, collect_doubts, warn
+from shapecov._errors import ShapecovError, collect_doubts
 from shapecov._words import plural
 from shapecov.cli.console import caution, remark
 from shapecov.cli.data.kinds import Kind, are_lines, is_model, kind_of
@@ -151,6 +151,8 @@ class Data:
         unmatched = model and shapes.shape[1] != len(model.mean) and "landmark_name" not in shapes.coords
         if unmatched and (outlined or self.completing) and self._are_lines(equal_too=True):
             return self._from_lines(model, "have another number of points than the model")
+        if self.completing and not model and len(shapes) == 1 and self._are_lines(equal_too=True):
+            return self._from_lines(model, "are too few to learn from")
         self._refuse_idle("landmarks")
         self._joined = True
         return shapes
@@ -166,7 +168,9 @@ class Data:
                 f"{len(model.mean) if model else 60}."
             )
         if not self.options["landmarks"]:
-            warn(f"The specimens {reason}, so each was taken as a whole outline. --outlines N states that.")
+            caution(
+                f"The specimens {reason}, so each was taken as a whole outline. --outlines N states that."
+            )
         return self._from_outlines(model)
 
     def _from_outlines(self, model: "Model | None") -> "xr.DataArray":
