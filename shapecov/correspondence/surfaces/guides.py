@@ -11,6 +11,8 @@ from shapecov._typing import Floats
 from shapecov.io.assembly.units import HALF_TURN
 from shapecov.shapes.layout import as_shapes, get_ids
 from shapecov.shapes.meshes.nearest import Locator, Places
+from shapecov.shapes.meshes.surface import Surface
+from shapecov.shapes.symmetry import flip
 
 GivenGuides = xr.DataArray | Mapping[str, ArrayLike] | ArrayLike
 
@@ -75,3 +77,15 @@ def decode_guides(reference: xr.DataArray, count: int) -> Floats:
     for guide, weight, vertex in entries * bool(count):
         weights[int(guide), vertex] = float(weight)
     return weights
+
+
+def recorded_guides(shapes: xr.DataArray, surfaces: Mapping[str, Surface]) -> dict[str, Floats] | None:
+    """Where on their `surfaces` some shapes put the guides (g, 3) that they were made with, if any."""
+    if "guides" not in shapes.coords:
+        return None
+    count = len({entry.partition("=")[0] for text in shapes["guides"].values for entry in text.split()})
+    guides = decode_guides(shapes, count) @ shapes.values
+    for points, surface in zip(guides, surfaces.values(), strict=True):
+        plain, reflected = (Locator(surface).distances(each).sum() for each in (points, flip(points)))
+        points[:] = flip(points) if reflected < plain else points
+    return dict(zip(surfaces, guides, strict=True))
