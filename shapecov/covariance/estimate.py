@@ -90,7 +90,7 @@ class Estimator:
         """One for each neighbourhood, without the parts of low rank."""
         assert isinstance(self.psi, NeighbourPsi)
         parts = [part for part in self._localisations if not part._is_plain]
-        return [Localiser(parts, self.template, landmarks) for landmarks in self.psi.cells.landmarks]
+        return [Localiser(parts, self.template, landmarks) for landmarks in self.psi.sparsity.cells.landmarks]
 
     @cached_property
     def prior_precision(self) -> Precision:
@@ -198,13 +198,13 @@ class _NeighbourMAP:
         assert isinstance(psi, NeighbourPsi)
 
         def covariances() -> Iterator[Floats]:
-            cells = progress(psi.cells.landmarks, "Estimating the covariance")
+            cells = progress(psi.sparsity.cells.landmarks, "Estimating the covariance")
             localisers = self.estimator._local_localisers
             for landmarks, total, localiser in zip(cells, psi.local_matrices(), localisers, strict=True):
                 localiser.add_scatter(total, self._rows[:, coordinate_index(landmarks, d)])
                 yield total
 
-        return Vecchia(psi.cells, covariances(), d)
+        return Vecchia(psi.sparsity, covariances())
 
     @cached_property
     def _loadings(self) -> Floats:

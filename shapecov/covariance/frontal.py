@@ -1,94 +1,61 @@
 """The Cholesky factor of part of a Vecchia precision, by the multifrontal method.
 
-The precision is a sum of one small dense term for each cell of the tree. Going up the tree, a front adds
-up the terms of its cells and what its halves left over, eliminates the landmarks that no other cell needs,
-and passes the rest on. This is nested dissection: the large fronts lie along the cuts, and all the work is
-dense. scipy has no sparse Cholesky factor, and its sparse LU gives no entries of the inverse.
+All the work is dense, one front of a `Dissection` at a time. scipy has no sparse Cholesky factor, and its
+sparse LU gives no entries of the inverse.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.linalg import blas
 
 from shapecov._typing import Floats, Ints
 from shapecov.covariance.dense import diagonal_blocks, gram_blocks, inverse_root
-from shapecov.covariance.neighbourhoods import Neighbourhoods
+from shapecov.covariance.dissection import Dissection, Front
 from shapecov.shapes.layout import coordinate_index
-
-# A branch with no more coordinates to eliminate than this is one front. Found by timing.
-_SMALLEST_FRONT = 150
-
-
-@dataclass(frozen=True)
-class _Front:
-    """Given the `passed` coordinates, the `own` have the mean ``-passed @ gain`` and covariance R'R."""
-
-    own: slice  # in the order of elimination
-    passed: Ints
-    root: Floats  # R (own, own)
-    coupling: Floats  # (own, passed): R times that block of the front
-    halves: list[tuple["_Front", Ints]]  # each with where its passed coordinates lie in this front
 
 
 class FrontalCholesky:
-    """Factors the columns of h `landmarks` in ``B'B``, plus any blocks (h, d, d) of `evidence`.
+    """Factors the hidden part of ``B'B``, plus any blocks (h, d, d) of `evidence`.
 
-    `rows` holds the rows of B for each cell.
+    `columns` holds those of B, cell after cell. Each front gets a triangular root R and a coupling C: given
+    its passed coordinates x, its own have the mean ``-R'C x`` and the covariance ``R'R``.
     """
 
-    def __init__(
-        self, cells: Neighbourhoods, rows: Sequence[Floats], landmarks: Ints, evidence: Floats | None, d: int
-    ) -> None:
-        self.d, self._fronts = d, list[_Front]()
-        order = np.argsort(-_cell_ranks(len(rows))[cells.last_needed[landmarks]], kind="stable")
-        self._order = coordinate_index(order, d)
-        place = np.full(len(cells.last_needed), -1)
-        place[landmarks[order]] = np.arange(len(order))
-        place = np.where(place[:, None] < 0, -1, place[:, None] * d + np.arange(d))
-        counts = d * _branch_sums(np.bincount(cells.last_needed[landmarks], minlength=len(rows)))
-
-        def term(cell: int) -> list[tuple[Ints, Floats]]:
-            places = place[cells.landmarks[cell]].ravel()
-            hidden = np.flatnonzero(places >= 0)
-            if not hidden.size:
-                return []
-            block = rows[cell][:, hidden]
-            return [(places[hidden], block.T @ block)]
-
-        def eliminate(cell: int, start: int) -> tuple[_Front | None, list[tuple[Ints, Floats]]]:
-            """The front of a branch whose coordinates begin at `start`, and what it leaves over."""
-            end, terms, halves = start + counts[cell], [], []
-            if counts[cell] <= _SMALLEST_FRONT or 2 * cell + 1 >= len(rows):
-                terms = [each for member in _branch(cell, len(rows)) for each in term(member)]
-            else:
-                terms = term(cell)
-                for half in (2 * cell + 2, 2 * cell + 1):
-                    front, left = eliminate(half, start)
-                    halves += [front] if front else []
-                    terms += left
-                    start += counts[half]
-            if start == end and not halves:
-                return None, terms
-            own = None if evidence is None else evidence[order[start // d : end // d]]
-            front, rest = _eliminate(slice(start, end), terms, own, halves)
-            self._fronts.append(front)
-            return front, [(front.passed, rest)]
-
-        eliminate(0, 0)
+    def __init__(self, dissection: Dissection, columns: Floats, evidence: Floats | None) -> None:
+        self.d = d = dissection.d
+        self._order, self._steps = coordinate_index(dissection.order, d), list[tuple[Front, Floats, Floats]]()
+        left_over: dict[int, Floats] = {}
+        for number, front in enumerate(dissection.fronts):
+            # Only the upper triangles are kept up.
+            size, order = front.size, front.size + len(front.passed)
+            matrix = np.zeros((order, order))
+            for picked, places in front.terms:
+                term = columns.take(picked, axis=0)
+                _add_at(matrix, places, term @ term.mT.copy())
+            for below, places in front.below:
+                _add_at(matrix, places, left_over.pop(below))
+            own, rest = matrix[:size, :size].copy(), matrix[size:, size:]
+            if evidence is not None:
+                diagonal_blocks(own, d)[...] += evidence[self._order[front.own][::d] // d]
+            root, coupling = inverse_root(own), np.empty((size, 0))
+            if rest.size:
+                coupling = blas.dtrmm(1.0, root, matrix[:size, size:].T, side=1, lower=True, trans_a=True).T
+                rest = blas.dsyrk(-1.0, coupling.T, 1.0, rest.T, lower=True).T
+            left_over[number] = rest
+            self._steps.append((front, root, coupling))
 
     @property
     def log_det(self) -> float:
         """The log determinant of the matrix."""
-        return float(-2 * np.log(np.concatenate([front.root.diagonal() for front in self._fronts])).sum())
+        return float(-2 * np.log(np.concatenate([root.diagonal() for _, root, _ in self._steps])).sum())
 
     def solve(self, rows: Floats) -> Floats:
         """Multiply rows (m, h * d) by the inverse."""
         sides = rows.T[self._order]
-        for front in self._fronts:
-            sides[front.own] = front.root @ sides[front.own]
-            sides[front.passed] -= front.coupling.T @ sides[front.own]
+        for front, root, coupling in self._steps:
+            sides[front.own] = white = root @ sides[front.own]
+            sides[front.passed] = sides.take(front.passed, axis=0) - coupling.T @ white
         return self._substitute(sides)
 
     def colour(self, noise: Floats) -> Floats:
@@ -98,67 +65,33 @@ class FrontalCholesky:
     @cached_property
     def inverse_blocks(self) -> Floats:
         """The diagonal blocks (h, d, d) of the inverse, by Takahashi's recursion down the tree."""
-        d = self.d
+        d, covariances = self.d, dict[int, Floats]()  # of the passed coordinates of fronts to come
         blocks = np.empty((len(self._order) // d, d, d))
-        waiting = [(self._fronts[-1], np.empty((0, 0)))]
-        while waiting:
-            front, passed = waiting.pop()  # with the covariance of its passed coordinates
-            gain = front.root.T @ front.coupling
-            cross = -gain @ passed
-            landmarks = self._order[front.own][::d] // d
-            if not front.halves:
-                by_landmark = (len(landmarks), d, len(passed))
-                explained = cross.reshape(by_landmark) @ gain.reshape(by_landmark).mT
-                blocks[landmarks] = gram_blocks(front.root, d) - explained
+        for number, (front, root, coupling) in reversed(list(enumerate(self._steps))):
+            size, passed = front.size, covariances.pop(number, np.empty((0, 0)))
+            gain = blas.dtrmm(-1.0, root, coupling.T, side=1, lower=True).T if passed.size else coupling
+            cross, own = gain @ passed, slice(front.own.start // d, front.own.stop // d)
+            if not front.below:
+                by_landmark = size // d, d, len(passed)
+                blocks[own] = gram_blocks(root, d) + cross.reshape(by_landmark) @ gain.reshape(by_landmark).mT
                 continue
-            own = front.root.T @ front.root - cross @ gain.T
-            blocks[landmarks] = diagonal_blocks(own, d)
-            whole = np.block([[own, cross], [cross.T, passed]])
-            waiting += [(half, whole[places].take(places, axis=1)) for half, places in front.halves]
-        return blocks
+            whole = np.empty((size + len(passed),) * 2)
+            whole[:size, :size] = root.T @ root + cross @ gain.T
+            whole[:size, size:], whole[size:, :size], whole[size:, size:] = cross, cross.T, passed
+            blocks[own] = diagonal_blocks(whole, d)[: size // d]
+            for below, places in front.below:
+                covariances[below] = whole.take(places, axis=0).take(places, axis=1)
+        return blocks[np.argsort(self._order[::d])]
 
     def _substitute(self, sides: Floats) -> Floats:
-        for front in reversed(self._fronts):
-            sides[front.own] = front.root.T @ (sides[front.own] - front.coupling @ sides[front.passed])
+        for front, root, coupling in reversed(self._steps):
+            sides[front.own] = root.T @ (sides[front.own] - coupling @ sides.take(front.passed, axis=0))
         solved = np.empty_like(sides)
         solved[self._order] = sides
         return solved.T
 
 
-def _eliminate(
-    own: slice, terms: Sequence[tuple[Ints, Floats]], evidence: Floats | None, halves: Sequence[_Front]
-) -> tuple[_Front, Floats]:
-    """Add up terms, each with its coordinates, and eliminate the `own`. Also gives the Schur complement."""
-    coordinates, size = np.unique(np.concatenate([places for places, _ in terms])), own.stop - own.start
-    matrix = np.zeros((len(coordinates),) * 2)
-    for places, term in terms:
-        places = np.searchsorted(coordinates, places)
-        np.add.at(matrix.ravel(), (places[:, None] * len(matrix) + places).ravel(), term.ravel())
-    among = matrix[:size, :size].copy()
-    if evidence is not None:
-        diagonal_blocks(among, evidence.shape[1])[...] += evidence
-    root = inverse_root(among) if size else among
-    coupling = root @ matrix[:size, size:]
-    rest = coupling.T @ coupling
-    np.subtract(matrix[size:, size:], rest, out=rest)
-    placed = [(half, np.searchsorted(coordinates, half.passed)) for half in halves]
-    return _Front(own, coordinates[size:], root, coupling, placed), rest
-
-
-def _branch(cell: int, count: int) -> list[int]:
-    """A cell and all below it, in a tree of `count`, each before its halves."""
-    return [cell, *_branch(2 * cell + 1, count), *_branch(2 * cell + 2, count)] if cell < count else []
-
-
-def _cell_ranks(count: int) -> Ints:
-    """The place of each cell in `_branch` of the whole tree."""
-    return np.argsort(_branch(0, count))
-
-
-def _branch_sums(values: Ints) -> Ints:
-    """For each cell, the sum of `values` (cells,) over it and all below it."""
-    sums = values.copy()
-    for level in reversed(range(len(values).bit_length() - 1)):
-        first = 2**level - 1
-        sums[first : 2 * first + 1] += sums[2 * first + 1 : 4 * first + 3].reshape(-1, 2).sum(axis=1)
-    return sums
+def _add_at(matrix: Floats, places: Ints, terms: Floats) -> None:
+    """Add terms (..., s, s) to the rows and columns `places` (..., s) of a matrix."""
+    flat = (places * len(matrix))[..., None] + places[..., None, :]
+    np.add.at(matrix.ravel(), flat.ravel(), terms.ravel())

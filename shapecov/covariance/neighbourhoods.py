@@ -25,6 +25,14 @@ class Neighbourhoods:
     own: list[Ints]  # every landmark belongs to one cell
 
     @cached_property
+    def table(self) -> Ints:
+        """The `landmarks` as an array (cells, slots). Every row ends in empty slots, which hold k."""
+        lengths = np.array([len(landmarks) for landmarks in self.landmarks])
+        table = np.full((len(lengths), lengths.max() + 1), len(self.last_needed))
+        table[np.arange(table.shape[1]) < lengths[:, None]] = np.concatenate(self.landmarks)
+        return table
+
+    @cached_property
     def last_needed(self) -> Ints:
         """For each landmark (k,), the smallest cell that holds all the cells whose neighbourhood it is in."""
         ancestors = np.zeros(sum(map(len, self.own)), dtype=np.intp)  # counted from 1, so a parent is a half

@@ -13,7 +13,7 @@ from shapecov._errors import ShapecovError, listing
 from shapecov._progress import progress
 from shapecov._typing import Floats
 from shapecov.covariance.banded import BandedBase, BandedCholesky
-from shapecov.covariance.neighbourhoods import Neighbourhoods, find_neighbourhoods
+from shapecov.covariance.neighbourhoods import find_neighbourhoods
 from shapecov.covariance.precision import (
     DensePrecision,
     Precision,
@@ -23,7 +23,7 @@ from shapecov.covariance.precision import (
     sparse_precision,
 )
 from shapecov.covariance.terms import KernelSum, sum_kernels
-from shapecov.covariance.vecchia import Vecchia
+from shapecov.covariance.vecchia import Sparsity, Vecchia
 from shapecov.priors.ar1 import BlockAR1
 from shapecov.priors.base import Part
 from shapecov.priors.custom import CustomPsi
@@ -150,10 +150,12 @@ class NeighbourPsi:
         self._kernels, self._template, self._neighbours = kernels, template, neighbours
 
     @property
-    def cells(self) -> Neighbourhoods:
+    def sparsity(self) -> Sparsity:
         """Which landmarks depend on which."""
-        template, count = self._template, self._neighbours
-        return template.remember(("neighbourhoods", count), lambda: find_neighbourhoods(template, count))
+        template, count, d = self._template, self._neighbours, self._template.mean.shape[1]
+        return template.remember(
+            ("sparsity", count), lambda: Sparsity(find_neighbourhoods(template, count), d)
+        )
 
     @property
     def log_det(self) -> float:
@@ -188,16 +190,16 @@ class NeighbourPsi:
     @cached_property
     def _local(self) -> tuple[list[KernelSum], float]:
         """The kernels within each neighbourhood, and the jitter."""
-        template, cells = self._template, progress(self.cells.landmarks, "Building the prior")
+        template, cells = self._template, progress(self.sparsity.cells.landmarks, "Building the prior")
         sums = [KernelSum(self._kernels, template, landmarks) for landmarks in cells]
         variances = np.empty(template.mean.shape)
-        for landmarks, each in zip(self.cells.landmarks, sums, strict=True):
+        for landmarks, each in zip(self.sparsity.cells.landmarks, sums, strict=True):
             variances[landmarks] = each.variances
         return sums, _jitter(self._kernels, variances)
 
     @cached_property
     def _factor(self) -> Vecchia:
-        return Vecchia(self.cells, self.local_matrices(), self._template.mean.shape[1])
+        return Vecchia(self.sparsity, self.local_matrices())
 
 
 def choose_neighbours(parts: Sequence[Part], template: Template) -> int:

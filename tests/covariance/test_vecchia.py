@@ -9,7 +9,7 @@ from scipy.stats import special_ortho_group
 
 import shapecov
 from shapecov import Bending, Curve, CurveKernel, Localisation, Nugget, SpatialKernel
-from shapecov.covariance import frontal
+from shapecov.covariance import dissection
 from shapecov.covariance.estimate import Estimator
 from shapecov.covariance.neighbourhoods import find_neighbourhoods
 from shapecov.covariance.psi import JITTER, build_psi
@@ -125,10 +125,10 @@ class EveryDirection:
         return np.eye(*shape, shape[1] - self.used)
 
 
-@pytest.mark.parametrize("smallest_front", [0, 30, 1000])
+@pytest.mark.parametrize("smallest_front", [1, 20, 1000])
 @pytest.mark.parametrize("loss", ["one", "gap", "scattered", "noise"])
 def test_hidden_landmarks_have_the_conditional_of_the_dense_twin(monkeypatch, case, loss, smallest_front):
-    monkeypatch.setattr(frontal, "_SMALLEST_FRONT", smallest_front)
+    monkeypatch.setattr(dissection, "_SMALLEST_FRONT", smallest_front)
     rng, d = np.random.default_rng(0), case.d
     gap = np.argsort(case.template.mean[:, 1])[:35]
     hidden = {"one": np.array([7]), "gap": gap, "scattered": rng.permutation(K)[:30], "noise": np.arange(K)}[
