@@ -47,7 +47,7 @@ class Recipe:
 
     def template(self, mean: Floats) -> Template:
         """The geometry that priors are built on, for a mean shape (k, d)."""
-        return Template(mean, self.curves, choose_mirror(self.pairs, mean), self.ends or ())
+        return Template(mean, self.curves, choose_mirror(self.pairs, mean, self.curves), self.ends or ())
 
 
 def learn(values: Floats, subjects: Ints, mirrored: Bools, recipe: Recipe) -> Fitted:

@@ -11,6 +11,7 @@ from scipy.spatial import KDTree
 
 from shapecov._errors import ShapecovError
 from shapecov._typing import Bools, Floats, Ints
+from shapecov.shapes.curves import Curve
 from shapecov.shapes.frame import procrustes_frame
 from shapecov.shapes.layout import flatten, unflatten
 from shapecov.shapes.pose import rms_radius, shared_moments, whole_landmarks
@@ -22,7 +23,10 @@ _MIRRORED_RATIO = 2.5
 _OUTER_LANDMARKS = 10
 # Up to this share of the landmarks may lie on one side only. Leaving them out makes symmetry easier to find
 # by chance, so the rest must match this closely. Both were found by trial.
-_UNPAIRED_SHARE, _CLOSE_MATCH = 0.25, 0.06
+_UNPAIRED_SHARE, _CLOSE_MATCH = 0.25, 0.08
+# Much of any dense outline lies near its mirror image. So no more than this share of a curve that has pairs
+# may lack them. Found by trial.
+_UNPAIRED_ON_CURVES = 0.05
 
 Pairs = Literal["auto", "find"] | Sequence[tuple[int, int]] | Ints | None
 
@@ -78,11 +82,11 @@ class Mirror:
         return np.asarray(np.linalg.norm(centred - _reflect(centred[self.partner], self.normal), axis=1))
 
 
-def choose_mirror(pairs: Pairs, mean: Floats) -> Mirror | None:
+def choose_mirror(pairs: Pairs, mean: Floats, curves: Sequence[Curve] = ()) -> Mirror | None:
     """The mirror of a mean shape (k, d) that `fit`'s argument stands for."""
     if not isinstance(pairs, str) or pairs not in ("auto", "find"):
         return None if pairs is None else Mirror.of(mean, partners_from_pairs(pairs, len(mean)))
-    mirror = find_mirror(mean)
+    mirror = find_mirror(mean, curves)
     if not mirror and pairs == "find":
         raise ShapecovError(
             "The mean shape has no plane of symmetry to find pairs by. List them, if it has any."
@@ -108,7 +112,7 @@ def partners_from_pairs(pairs: ArrayLike, k: int) -> Ints:
     return partner
 
 
-def find_mirror(shape: Floats) -> Mirror | None:
+def find_mirror(shape: Floats, curves: Sequence[Curve] = ()) -> Mirror | None:
     """The mirror under which a shape (k, d) is most nearly symmetric, if it is symmetric under any."""
     centred = (shape - shape.mean(axis=0)) / rms_radius(shape)
     tree = KDTree(centred)
@@ -124,11 +128,17 @@ def find_mirror(shape: Floats) -> Mirror | None:
     if mismatch > _CLOSE_MATCH:
         # Landmarks on one side only shift the centroid off the plane, and would be paired by force.
         other, closer = best_of(_bisectors(centred, tree), SYMMETRIC_WITHIN)
-        # Along a dense outline, any mirror image lies within half a step of some landmark.
-        step = np.median(np.asarray(tree.query(centred, k=2)[0])[:, 1])
-        if closer < min(_CLOSE_MATCH, mismatch / 2, step / 4):
+        if other and closer < min(_CLOSE_MATCH, mismatch / 2) and _keeps_curves_whole(other, shape, curves):
             best, mismatch = other, closer
     return Mirror.of(shape, best.partner) if best and mismatch < SYMMETRIC_WITHIN else None
+
+
+def _keeps_curves_whole(mirror: Mirror, shape: Floats, curves: Sequence[Curve]) -> bool:
+    """Whether each curve has its partners or lacks them, nearly as a whole."""
+    unpaired = np.isin(np.arange(len(shape)), mirror.unpaired(shape))
+    lacking = [unpaired[list(curve.landmarks)] for curve in curves]
+    against_the_rest = sum(min(each.sum(), (~each).sum()) for each in lacking)
+    return bool(against_the_rest <= _UNPAIRED_ON_CURVES * sum(map(len, lacking)))
 
 
 def _reflect(points: Floats, normal: Floats) -> Floats:

@@ -56,6 +56,7 @@ class ScoringFolds:
         rows = sample.rows(trains)
         centre = rows.mean(axis=0)
         scatter, vectors, gradients = self._eigenvectors(rows - centre, precision)
+        rank = min((count - 1) * (2 if self.template.mirror else 1) + 1, sample.frame.dimension)
         residuals = sample.residuals[held] - centre
         own_gradients = precision.apply(residuals)
         for lost, members in by_pattern(sample.unscored(trains, held)):
@@ -75,7 +76,7 @@ class ScoringFolds:
                 scores -= own[:, index] @ misses.T
                 squares -= (known[key].solve(own[:, index]) * own[:, index]).sum(axis=1)
                 own_log_det -= known[key].log_det
-            yield HeldOut(held[members], count, scatter, among, scores, squares, dimension, own_log_det)
+            yield HeldOut(held[members], count, rank, scatter, among, scores, squares, dimension, own_log_det)
 
     def _eigenvectors(self, rows: Floats, precision: Precision) -> tuple[Floats, Floats, Floats]:
         """The whitened scatter's eigenvalues (r,), its unit eigenvectors (r, p), and their gradients."""

@@ -207,3 +207,42 @@ def test_a_model_does_not_change():
 def test_bad_input_is_refused_with_its_cause(shapes, options, cause):
     with pytest.raises(ShapecovError, match=cause):
         shapecov.fit(shapes, **options)
+
+
+def test_the_tables_of_a_selection_cannot_be_changed():
+    model = shapecov.fit(NOTCHES, "ar1", q=1, grid={"rho": [0.2, 0.9, 0.999]})
+    before = str(model), model.selection.surface["score"].values.tolist()
+    model.selection.predictive.pointwise[:] = model.selection.surface["score"].values[:] = 0
+    assert (str(model), model.selection.surface["score"].values.tolist()) == before
+
+
+@pytest.mark.parametrize(
+    ("options", "unused"),
+    [
+        ({"method": "importance"}, "method"),
+        ({"prior": "ar1", "q": 1, "draws": 50}, "draws"),
+        ({"prior": BlockAR1(0.9, 1e-3), "method": "importance"}, "method"),
+        ({"prior": "ar1", "q": 1, "method": "exact"}, None),
+    ],
+)
+def test_a_setting_without_effect_is_named(options, unused):
+    with collect_doubts() as doubts:
+        shapecov.fit(NOTCHES, **options)
+    assert [doubt.split()[2] for doubt in doubts if "no effect" in doubt] == [unused] * bool(unused)
+
+
+def test_a_file_name_or_a_model_in_place_of_shapes_is_told_what_was_expected():
+    with pytest.raises(ShapecovError, match=r"shapecov.read\('file.csv'\)"):
+        shapecov.fit("file.csv")
+    with pytest.raises(ShapecovError, match="got a model"):
+        shapecov.evaluate(shapecov.fit(NOTCHES, BlockAR1(0.9, 1e-3)))
+
+
+def test_landmarks_on_one_side_only_are_noted_and_keep_the_pairs(brains):
+    values = brains.values[:15]
+    extra = (
+        values[:, [1, 5]] * 0.6 + values[:, [8, 3]] * 0.4 + np.random.default_rng(0).normal(size=(15, 2, 3))
+    )
+    model = shapecov.fit(shapecov.from_array(np.concatenate([values, extra], axis=1)))
+    assert model.pairs == shapecov.fit(brains[:15]).pairs
+    assert "no partner on the other side for landmark 26" in str(model)

@@ -47,3 +47,12 @@ def test_curves_that_bend_either_way_are_not_called_mirrored():
 def test_faulty_pairs_are_refused(pairs):
     with pytest.raises(ShapecovError, match="pairs"):
         partners_from_pairs(pairs, 6)
+
+
+def test_an_outline_with_a_lopsided_stretch_has_no_pairs_but_loose_extras_keep_them():
+    angles = np.linspace(0, 2 * np.pi, 60, endpoint=False)
+    egg = np.column_stack([np.sin(angles) * (2 + np.cos(angles)) / 3, np.cos(angles)])
+    curves, lopsided = [shapecov.Curve(range(60), closed=True)], egg.copy()
+    lopsided[10:17] *= 2.2
+    assert find_mirror(lopsided, curves) is None
+    assert len(find_mirror(np.concatenate([egg, lopsided[10:17]]), curves).pairs) == 29

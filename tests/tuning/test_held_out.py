@@ -4,6 +4,7 @@ from scipy.stats import multivariate_t
 
 import shapecov
 from shapecov import BlockAR1
+from shapecov.stats.predictive.spectrum import Spectrum
 from shapecov.tuning.held_out import ScoringFolds
 
 pytestmark = pytest.mark.filterwarnings("ignore::shapecov.ShapecovWarning")
@@ -32,18 +33,35 @@ def test_each_score_is_the_student_t_of_the_observed_part_given_the_other_subjec
     np.testing.assert_allclose(model.selection.predictive.pointwise, expected, rtol=1e-7)
 
 
-def test_for_a_higher_power_the_student_t_selects_what_sampling_does(vertebrae, monkeypatch):
-    shapes = vertebrae[1::5]
-    sampled = shapecov.fit(shapes, "ar1").selection
+@pytest.mark.parametrize("case", ["groups", "pairs", "holes"])
+def test_sampling_in_folds_agrees_with_the_closed_form(case):
+    shapes = shapecov.simulate(9, K)
+    options = {"groups": [0, 0, 0, 1, 1, 2, 3, 4, 5]} if case == "groups" else {"pairs": "find"}
+    if case == "holes":
+        shapes.values[:3, 3:6], options = np.nan, {}
+    exact, sampled = (
+        shapecov.fit(
+            shapes, BlockAR1(RHO, ALPHA), q=1, method=method, score=True, **options
+        ).selection.predictive
+        for method in ("exact", "importance")
+    )
+    assert np.isfinite(sampled.ess).sum() == (6 if case == "holes" else 9)
+    np.testing.assert_allclose(sampled.pointwise, exact.pointwise, atol=0.1)
+
+
+def test_for_a_higher_power_folds_give_what_leaving_one_out_does(vertebrae, monkeypatch):
+    shapes = vertebrae[1::6]
+    plain = shapecov.fit(shapes, "ar1").selection
     monkeypatch.setattr(ScoringFolds, "reasons", ["by folds"])
-    matched = shapecov.fit(shapes, "ar1").selection
-    assert sampled.predictive.draws
-    assert "Student t" in str(matched)
-    # The sampled score of the t's choice is within half a nat a specimen of the best.
-    monkeypatch.undo()
-    again = shapecov.fit(shapes, matched.prior, score=True).selection.predictive
-    assert abs(again.total - sampled.predictive.total) < 0.5 * len(shapes)
-    assert np.abs(matched.predictive.pointwise / again.pointwise - 1).max() < 0.01
+    by_folds = shapecov.fit(shapes, "ar1").selection
+    assert by_folds.parameters == pytest.approx(plain.parameters, rel=0.05)
+    np.testing.assert_allclose(by_folds.predictive.pointwise, plain.predictive.pointwise, atol=0.5)
+    # Without draws, as for incomplete shapes, the Student t stands in.
+    monkeypatch.setattr(Spectrum, "strata", {})
+    matched = shapecov.fit(shapes, plain.prior, score=True).selection.predictive
+    assert "approximation: 13" in str(matched)
+    # It is matched at a typical shape, and has lighter tails than the predictive.
+    assert np.median(np.abs(matched.pointwise - plain.predictive.pointwise)) < 0.2
 
 
 @pytest.mark.parametrize("q", [1, 2])

@@ -29,9 +29,9 @@ class Predictive:
     pointwise : (n,) array
         log p(x_i | the other rows).
     ess : (n,) array
-        Each fold's effective number of draws. Infinite for the exact method.
+        Each fold's effective number of draws. Infinite where nothing was drawn.
     pareto_k : (n,) array
-        The shape of each fold's tail of weights. Minus infinity for the exact method.
+        The shape of each fold's tail of weights. Minus infinity where nothing was drawn.
     monte_carlo_error : float
         The standard error of `total` from one seed to another.
     draws : int
@@ -40,9 +40,9 @@ class Predictive:
         What the warnings call the rows, if not by their numbers.
     groups : tuple of int
         The subject of each row, if some share one. A subject's rows are held out together.
-    approximate : bool
-        Whether a Student t stood in for the predictive, as it does for q above 1 when shapes come in
-        groups, with mirror images or with holes.
+    approximate : int
+        How many rows were incomplete, and so scored by a Student t that resembles the predictive. For
+        q = 1 that is exact, and none is counted.
     """
 
     pointwise: Floats
@@ -52,7 +52,7 @@ class Predictive:
     draws: int
     names: tuple[str, ...] = ()
     groups: tuple[int, ...] = ()
-    approximate: bool = False
+    approximate: int = 0
 
     @property
     def total(self) -> float:
@@ -89,17 +89,20 @@ class Predictive:
         return f"row {culprits(range(len(rows)), rows)} (counting from 0)"
 
     def __repr__(self) -> str:
+        what = "specimens" if self.names else "rows"
         lines = [
-            f"Leave-one-out log predictive density of {len(self.pointwise)} rows: "
+            f"Leave-one-out log predictive density of {len(self.pointwise)} {what}: "
             f"{self.total:.2f} (standard error {self.standard_error:.2f})"
         ]
+        lines += [f"Incomplete {what}, scored by an approximation: {self.approximate}"] * bool(
+            self.approximate
+        )
         if not self.draws:
-            how = "By a Student t approximation" if self.approximate else "Exact"
-            return f"{lines[0]}\n{how}: no Monte Carlo error"
-        limit = pareto_limit(self.draws)
+            return "\n".join(lines + ["Exact: no Monte Carlo error"] * (not self.approximate))
+        limit, ess = pareto_limit(self.draws), self.ess[np.isfinite(self.ess)]
         lines += [
             f"Importance sampling with {self.draws} draws: Monte Carlo error {self.monte_carlo_error:.2f}",
-            f"Effective sample size: least {self.ess.min():.0f}, median {np.median(self.ess):.0f}",
+            f"Effective sample size: least {ess.min():.0f}, median {np.median(ess):.0f}",
             f"Pareto k: largest {self.pareto_k.max():.2f}, {(self.pareto_k > limit).sum()} above {limit:.2f}",
         ]
         return "\n".join([*lines, *(f"Warning: {sentence}" for sentence in self.warnings)])

@@ -1,7 +1,7 @@
 """Predictive densities of rows that are held out in groups, or are only partly observed.
 
-Importance sampling leaves out one whole row at a time. Here the predictive is a Student t, whose marginals
-are closed. For q = 1 that is exact. For any q, with ``log Z(a) = -sum_jk w_k log(1 + a_j / s_k) / 2``, a new
+Sampling gives the density of whole rows only. Here the predictive is a Student t, whose marginals are
+closed. For q = 1 that is exact. For any q, with ``log Z(a) = -sum_jk w_k log(1 + a_j / s_k) / 2``, a new
 row x has the density ``prod_k (1 + x' inv(scatter + s_k) x)^(-w_k / 2)``. Its squared length peaks at the b
 with ``sum_k w_k b / (b + s_k) = p``. The t that has the same slope and curvature there has::
 
@@ -31,13 +31,25 @@ class HeldOut:
     """
 
     members: Ints  # (m,)
-    trained: int  # the number of rows in the scatter
-    scatter: Floats  # (r,), its eigenvalues
+    trained: int  # the number of specimens in the scatter
+    rank: int  # the most that the scatter can have with one of the rows added
+    scatter: Floats  # (r,), its eigenvalues, ascending
     among: Floats | None  # (r, r), the eigenvectors' products; None for the identity
     scores: Floats  # (m, r), the rows times the eigenvectors
     squares: Floats  # (m,), the rows' squared lengths
     dimension: int  # of what they have
     log_det: float  # of psi_0 there
+
+    def spectra(self) -> tuple[Floats, Floats]:
+        """The descending spectra (m, rank) of the scatter with each whole row added, and without."""
+        r, weight = len(self.scatter), self.trained / (self.trained + 1)
+        beyond = np.sqrt(np.maximum(self.squares - (self.scores**2).sum(axis=1), 0))
+        rows = np.column_stack([self.scores, beyond])
+        added = np.diag([*self.scatter, 0]) + weight * rows[:, :, None] * rows[:, None]
+        spectra = np.zeros((2, len(rows), max(self.rank, r + 1)))
+        spectra[0, :, : r + 1], spectra[1, :, :r] = np.linalg.eigvalsh(added)[:, ::-1], self.scatter[::-1]
+        with_row, without = np.maximum(spectra[..., : self.rank], 0)
+        return with_row, without
 
 
 @dataclass(frozen=True)
@@ -69,7 +81,8 @@ def _match(nu: float, p: int, q: int) -> _StudentT:
 
 def held_out_densities(cases: Sequence[HeldOut], alpha: float, prior: float, *, p: int, q: int) -> Floats:
     """Return the log density of each member of the cases in turn, under a prior with ``q m = prior``."""
-    return np.concatenate([_densities(case, alpha, _match(prior + case.trained, p, q), p) for case in cases])
+    scores = [_densities(case, alpha, _match(prior + case.trained, p, q), p) for case in cases]
+    return np.concatenate([np.empty(0), *scores])
 
 
 def _densities(case: HeldOut, alpha: float, t: _StudentT, p: int) -> Floats:

@@ -116,7 +116,7 @@ class Posterior:
         pointwise, weights, influence = self._estimate_from_head(spectrum, alpha, nu)
         if self._band.size < self._band.p:
             step, step_influence = self.sampler.null_step_beyond_head(nu)
-            pointwise, influence = pointwise + step, influence + spectrum.n * step_influence
+            pointwise, influence = pointwise + step, influence + len(pointwise) * step_influence
         return Estimate(pointwise, weights, error_of_mean(influence))
 
     def relative_total(self, spectrum: Spectrum, alpha: float, nu: float) -> float:
@@ -127,7 +127,7 @@ class Posterior:
         self, spectrum: Spectrum, alpha: float, nu: float
     ) -> tuple[Floats, Floats, Floats]:
         """Return the densities, their weights, and each draw's influence on their total."""
-        a, b = spectrum.values[None] / alpha, spectrum.folds / alpha
+        a, b = spectrum.wholes / alpha, spectrum.folds / alpha
         whole, whole_weights = self._weigh(a, nu)
         folds, weights = self._weigh(b, nu - 1)
         pointwise = spectrum.offset(alpha) + whole - folds

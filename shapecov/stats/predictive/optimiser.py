@@ -37,7 +37,7 @@ class Climb:
         start = np.append(self._space.start, 0.0)
         point = self._maximise(start, np.zeros_like(start), reach=np.inf)
         doubts: list[str] = []
-        if self._scorer.refines and (len(self._space.start) or not self._pinned_alpha):
+        if self._scorer.q > 1 and (len(self._space.start) or not self._pinned_alpha):
             point, doubts = self._refine(point)
         return self._values(point), doubts + self._doubts_about_bounds(point)
 
@@ -126,13 +126,10 @@ class Climb:
         scorer = self._scorer
         # The folds' errors in the slope along m all have one sign, so that slope needs every draw.
         draws = min(_SLOPE_DRAWS, scorer.draws) if "m" in self._fixed else scorer.draws
-        posterior = scorer.posterior(self._values(point), draws)
+        sampled = scorer.sampled_near(self._values(point), draws, fixed_m="m" in self._fixed)
 
         def misfit(at: Floats) -> float:
-            arguments = scorer.arguments(self._values(at))
-            if "m" in self._fixed:
-                return posterior.relative_total(*arguments) - scorer.guide(*arguments)
-            return float(posterior.estimate(*arguments).pointwise.sum()) - scorer.guide(*arguments)
+            return sampled(self._values(at)) - self._guide(at)
 
         return _slope(misfit, point, self._steps(point))
 

@@ -1,11 +1,12 @@
 """The leave-one-out score of a family of priors, as a function of their parameters."""
 
-from collections.abc import Callable, Mapping
-from functools import lru_cache
+from collections.abc import Callable, Mapping, Sequence
+from functools import lru_cache, partial
 
 import numpy as np
 
 from shapecov._errors import ShapecovError
+from shapecov._typing import Floats
 from shapecov.stats.predictive.densities import (
     Predictive,
     exact_pointwise,
@@ -13,7 +14,7 @@ from shapecov.stats.predictive.densities import (
     fold_degrees,
     sampled_predictive,
 )
-from shapecov.stats.predictive.held_out import held_out_densities
+from shapecov.stats.predictive.held_out import HeldOut, held_out_densities
 from shapecov.stats.predictive.importance import Posterior, Sampler, approximate_pointwise
 from shapecov.stats.predictive.spectrum import Spectrum, Whitened
 
@@ -40,15 +41,12 @@ class Spectra:
 class Scorer:
     """Scores priors of one power q, given as values that include "alpha" and "m"."""
 
-    def __init__(self, spectra: Spectra, *, q: int, exact: bool, draws: int, seed: int) -> None:
+    def __init__(
+        self, spectra: Callable[[Values], Spectrum], *, q: int, exact: bool, draws: int, seed: int
+    ) -> None:
         self.spectra, self.q, self.exact = spectra, q, exact
         self.draws, self._seed = draws, seed
         self._posterior: Posterior | None = None
-
-    @property
-    def refines(self) -> bool:
-        """Whether draws can improve on the guide."""
-        return self.q > 1
 
     def arguments(self, values: Values) -> tuple[Spectrum, float, float]:
         """Return the spectrum, alpha and nu."""
@@ -83,6 +81,13 @@ class Scorer:
         self._posterior = Posterior(sampler, spectrum, alpha)
         return self._posterior
 
+    def sampled_near(self, values: Values, draws: int, *, fixed_m: bool) -> Callable[[Values], float]:
+        """Return the total score of priors near this one, from one sample and up to a constant."""
+        posterior = self.posterior(values, draws)
+        if fixed_m:
+            return lambda near: posterior.relative_total(*self.arguments(near))
+        return lambda near: float(posterior.estimate(*self.arguments(near)).pointwise.sum())
+
     def predictive(self, values: Values) -> Predictive:
         """Return the score with its diagnostics."""
         arguments = self.arguments(values)
@@ -92,25 +97,56 @@ class Scorer:
 
 
 class HeldOutScorer(Scorer):
-    """Scores the folds that come with the data, without draws."""
+    """Scores the folds that come with the data: whole rows as usual, and the rest by a Student t."""
 
-    @property
-    def refines(self) -> bool:
-        """Never."""
-        return False
+    def __init__(self, spectra: Spectra, *, q: int, exact: bool, draws: int, seed: int) -> None:
+        super().__init__(spectra, q=q, exact=exact, draws=draws, seed=seed)
+        self._by_stratum: dict[int, Scorer] = {}
 
     def guide(self, spectrum: Spectrum, alpha: float, nu: float) -> float:
         """Return the total score, from some of the rows if they are many."""
         cases = spectrum.held_out[:: len(spectrum.held_out) // _CASES_AT_MOST + 1]
-        scores = held_out_densities(cases, alpha, nu - spectrum.n + 1, p=spectrum.p, q=self.q)
-        return float(scores.mean() * spectrum.n)
+        return float(self._student(cases, spectrum, alpha, nu).mean() * spectrum.n)
+
+    def sampled_near(self, values: Values, draws: int, *, fixed_m: bool) -> Callable[[Values], float]:
+        """Return the total score of priors near this one, from one sample a stratum and up to a constant."""
+        parts = [each.sampled_near(values, draws, fixed_m=fixed_m) for each in self._strata(values).values()]
+
+        def total(near: Values) -> float:
+            arguments = self.arguments(near)
+            incomplete = [case for case in arguments[0].held_out if case.among is not None]
+            return sum(part(near) for part in parts) + float(self._student(incomplete, *arguments).sum())
+
+        return total
 
     def predictive(self, values: Values) -> Predictive:
-        """Return the score. A row that shows too little to score gets 0."""
+        """Return the score. A row that shows too little to be scored gets 0."""
         spectrum, alpha, nu = self.arguments(values)
-        pointwise, infinite = np.zeros(spectrum.n), np.full(spectrum.n, np.inf)
+        pointwise, ess, pareto_k = (np.full(spectrum.n, start) for start in (0.0, np.inf, -np.inf))
         members = np.concatenate([case.members for case in spectrum.held_out])
-        pointwise[members] = held_out_densities(
-            spectrum.held_out, alpha, nu - spectrum.n + 1, p=spectrum.p, q=self.q
+        pointwise[members] = self._student(spectrum.held_out, spectrum, alpha, nu)
+        error, draws = 0.0, 0
+        for count, scorer in self._strata(values).items():
+            sampled, members = scorer.predictive(values), spectrum.strata[count].members
+            pointwise[members], ess[members], pareto_k[members] = (
+                sampled.pointwise,
+                sampled.ess,
+                sampled.pareto_k,
+            )
+            error, draws = error + sampled.monte_carlo_error, sampled.draws  # They share their seed.
+        return Predictive(
+            pointwise, ess, pareto_k, error, draws, approximate=int(np.isinf(ess).sum()) * (self.q > 1)
         )
-        return Predictive(pointwise, infinite, -infinite, 0.0, 0, approximate=self.q > 1)
+
+    def _student(self, cases: Sequence[HeldOut], spectrum: Spectrum, alpha: float, nu: float) -> Floats:
+        return held_out_densities(cases, alpha, nu - spectrum.n + 1, p=spectrum.p, q=self.q)
+
+    def _strata(self, values: Values) -> dict[int, Scorer]:
+        """A scorer for each stratum that is to be sampled."""
+        if not (self.exact or self._by_stratum):
+            for count in self.spectra(values).strata:
+                spectra = partial(lambda count, at: self.spectra(at).strata[count], count)
+                self._by_stratum[count] = Scorer(
+                    spectra, q=self.q, exact=False, draws=self.draws, seed=self._seed
+                )
+        return self._by_stratum

@@ -115,9 +115,9 @@ def select(
         raise ShapecovError(
             f"Selecting a prior needs at least 3 observations, got {first.n}. State it instead."
         )
-    if method != "importance" or not first.held_out:
-        for power in powers:
-            check_method(method, n=first.n, p=first.p, q=power, draws=draws)
+    rank = max([first.rank, *(case.rank for case in first.held_out)])
+    for power in powers:
+        check_method(method, n=max(first.n, rank + 1), p=first.p, q=power, draws=draws)
     least_trained = min((case.trained for case in first.held_out), default=first.n - 1)
     results, kind = [], HeldOutScorer if first.held_out else Scorer
     for power in powers:

@@ -1,5 +1,6 @@
 """The spectrum of the whitened scatter, which is all that a predictive density needs of the data."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -46,6 +47,18 @@ class Spectrum:
         # Leaving row i out takes the outer product of sqrt(values) * leverage[i] from diag(values).
         self.leverage: Floats = vectors[:, : self.rank] * np.sqrt(self.n / (self.n - 1))
 
+    @property
+    def wholes(self) -> Floats:
+        """The spectrum (1, r) that each fold has with its row added."""
+        return self.values[None]
+
+    @cached_property
+    def strata(self) -> dict[int, "Stratum"]:
+        """The whole rows among those `held_out`, by how many specimens their folds train on."""
+        whole = [case for case in self.held_out if case.among is None]
+        counts = sorted({case.trained for case in whole})
+        return {count: Stratum([case for case in whole if case.trained == count]) for count in counts}
+
     @cached_property
     def folds(self) -> Floats:
         """The (n, r) descending spectra without each row, padded with zeros."""
@@ -67,6 +80,27 @@ class Spectrum:
     def offset(self, alpha: float) -> float:
         """Return the part of each log predictive density that lies outside the ratio of integrals."""
         return float(-(self.p * np.log(2 * np.pi * alpha * self.n / (self.n - 1)) + self.log_det) / 2)
+
+
+class Stratum(Spectrum):
+    """Whole rows whose folds train on equally many specimens, so that one sample serves them all."""
+
+    def __init__(self, cases: Sequence[HeldOut]) -> None:
+        first = cases[0]
+        self.n, self.p, self.log_det, self.rank = (
+            first.trained + 1,
+            first.dimension,
+            first.log_det,
+            first.rank,
+        )
+        self.members = np.concatenate([case.members for case in cases])
+        self._wholes, self.folds = np.concatenate([case.spectra() for case in cases], axis=1)
+        self.values = np.median(self._wholes, axis=0)
+
+    @property
+    def wholes(self) -> Floats:
+        """The spectra (m, r) of the folds with their rows added."""
+        return self._wholes
 
 
 def _decompose(rows: Floats) -> tuple[Floats, Floats]:
