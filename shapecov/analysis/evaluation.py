@@ -13,6 +13,7 @@ from shapecov._errors import ShapecovError, collect_doubts, culprits, warn
 from shapecov._progress import progress
 from shapecov._threads import threads_for
 from shapecov._typing import Floats, Ints, Seed
+from shapecov.analysis.cuts import CUT_METHODS, CUT_PATTERNS, Cuts
 from shapecov.analysis.learning import CrossValidation, learning_table, measure_learning, training_sizes
 from shapecov.analysis.measures import (
     METHODS,
@@ -27,6 +28,8 @@ from shapecov.model.learning import find_groups
 from shapecov.model.model import Model
 from shapecov.shapes.frame import check_poses
 from shapecov.shapes.layout import as_shapes, coordinates_of, get_groups, get_ids, make_room
+from shapecov.shapes.meshes.faces import has_faces
+from shapecov.shapes.meshes.surface import Surfaces
 from shapecov.shapes.pose import rms_radius
 from shapecov.shapes.symmetry import find_mirrored, flip
 from shapecov.stats.checks import generator, real_number, whole_number
@@ -87,18 +90,25 @@ class Evaluation:
             pairs = zip(table[name].values, table[f"{name}_se"].values, strict=True)
             return [f"{value:{form}} ({error:{form}})" for value, error in pairs]
 
-        lines = [row("Completion (standard error)", []), row("", list(PATTERNS))]
+        lines = [row("Completion (standard error)", []), row("", self.completion["pattern"].values.tolist())]
+        methods = self.completion["approach"].values.tolist()
         for name, title, form in [
             ("error", "Error in the data's units", "#.3g"),
-            ("relative_error", "Error in percent of the RMS radius", ".2f"),
+            (
+                "relative_error",
+                "Error in percent of the RMS radius, the typical distance from the centre",
+                ".2f",
+            ),
         ]:
             lines += [title]
-            lines += [row(f"  {by}", cells(name, self.completion.sel(approach=by), form)) for by in METHODS]
+            lines += [row(f"  {by}", cells(name, self.completion.sel(approach=by), form)) for by in methods]
         return [*lines, row("Inside 95% regions", cells("coverage", self.completion, ".1%"))]
 
     def _modes_table(self) -> list[str]:
         lines = [
-            "Modes: percent of the training variance, then distances in percent of the RMS radius",
+            "Modes. Compactness is the percentage of the training variance that they capture.",
+            "Generalisation is how far they miss a held-out shape, and specificity how far a shape made from",
+            "them lies from a real one. Both are in percent of the RMS radius, and lower is better.",
             " " * 5 + "".join(f"{name:>22}" for name in MODE_MEASURES),
             "modes" + "".join(f"{method:>11}" for method in MODE_METHODS) * len(MODE_MEASURES),
         ]
@@ -116,9 +126,10 @@ def evaluate(
     groups: str | ArrayLike | None = None,
     seed: Seed = 0,
     hide: float = 0.3,
-    repeats: int = 4,
+    repeats: int | None = None,
     modes: int = 20,
     learning_curve: bool | Sequence[int] = False,
+    surfaces: Surfaces | None = None,
     **fit_options: Any,
 ) -> Evaluation:
     """Measure completion and modes on held-out shapes. Each fold aligns and tunes afresh.
@@ -136,12 +147,16 @@ def evaluate(
         For the folds, the hidden landmarks and `fit`.
     hide : float
         The share of landmarks to hide: around a random one in a "gap", or anywhere in a "scatter".
-    repeats : int
-        How many losses of each pattern a specimen is completed from.
+        Of meshes, a "cut" or a "defect" takes this share of the area, and `Model.complete_surface` is tested.
+    repeats : int, optional
+        How many losses of each pattern a specimen is completed from. The default is 4, or 1 for meshes.
     modes : int
         The most modes to measure.
     learning_curve : bool or sequence of int
         Whether to repeat the folds with fewer training shapes, or with how many. True tries five numbers.
+    surfaces : mapping from id to Surface, optional
+        What `from_surfaces` made the shapes from. Then these are cut, and each fold matches its own afresh,
+        which is stricter and takes about three times as long.
     **fit_options
         For `fit`, such as ``prior="ar1"``.
 
@@ -151,6 +166,8 @@ def evaluate(
     """
     shapes, rng = as_shapes(shapes).compute(), generator(seed)
     (n, k, d), ids, subjects = shapes.shape, get_ids(shapes), get_groups(shapes, groups)
+    meshes = has_faces(shapes) or surfaces is not None
+    repeats = (1 if meshes else 4) if repeats is None else repeats
     repeats, modes = whole_number(repeats, "repeats"), whole_number(modes, "modes")
     folds, hidden = whole_number(folds, "folds", 2), _count_hidden(hide, k, d)
     check_poses(shapes.values, ids)
@@ -167,25 +184,30 @@ def evaluate(
     def fit_on(places: Ints) -> Model:
         return _fit_fold(shapes[places], subjects[places], seed=seed, **fit_options)
 
-    errors, coverage = np.empty((n, len(METHODS), len(PATTERNS))), np.empty((n, len(PATTERNS)))
+    cuts = Cuts.of(shapes, surfaces, hide, rng) if meshes else None
+    methods, patterns = (CUT_METHODS, CUT_PATTERNS) if cuts else (METHODS, PATTERNS)
+    errors, coverage = np.empty((n, len(methods), len(patterns))), np.empty((n, len(patterns)))
     measures: list[Floats] = []
     doubts: list[str] = []
     with collect_doubts(), threads_for(k * d):  # They would recur in every fold.
         for fold in progress(range(fold_of.max() + 1), "Evaluating"):
             held = fold_of == fold
-            model = fit_on(np.flatnonzero(~held))
-            errors[held], coverage[held] = measure_completion(model, values[held], hidden, repeats, rng)
-            measures.append(
-                measure_modes(model, values[held], min(modes, model._sample.frame.dimension), rng)
+            training, tested = cuts.match(~held) if cuts else (shapes[~held], values[held])
+            model = _fit_fold(training, subjects[~held], seed=seed, **fit_options)
+            errors[held], coverage[held] = (
+                cuts.measure(model, np.flatnonzero(held), repeats, rng)
+                if cuts
+                else measure_completion(model, tested, hidden, repeats, rng)
             )
+            measures.append(measure_modes(model, tested, min(modes, model._sample.frame.dimension), rng))
             doubts += [each for each in model.selection.warnings if "mirrored with" not in each][:1]
 
     sizes = np.bincount(fold_of)
     notes = [
         f"Held out {n} specimens in {len(sizes)} folds, aligning and tuning on the rest.",
-        f"Hid {hidden} of {k} landmarks at a time, as one gap or scattered.",
+        *(cuts.notes if cuts else [f"Hid {hidden} of {k} landmarks at a time, as one gap or scattered."]),
         *facing,
-        *_remarks(values, coverage),
+        *_remarks(values, coverage[cuts.chosen] if cuts else coverage),
         *[_PLACED_WHOLE] * any(name in shapes.attrs for name in ("outline_template", "sliding")),
     ]
     voiced += [
@@ -197,10 +219,11 @@ def evaluate(
         with collect_doubts(), threads_for(k * d):
             curve, omissions = measure_learning(trial, curve_sizes, rng)
         voiced += omissions
+        notes += ["The learning curve hides vertices whose correspondence is known."] * meshes
     for doubt in voiced:
         warn(doubt)
     completion = _label_completion(shapes, errors, coverage, subjects).assign_coords(
-        fold=("specimen", fold_of)
+        approach=list(methods), pattern=list(patterns), fold=("specimen", fold_of)
     )
     return Evaluation(completion, _label_modes(measures, sizes), tuple(notes), tuple(voiced), curve)
 
@@ -249,10 +272,9 @@ def _remarks(values: Floats, coverage: Floats) -> list[str]:
 def _label_completion(shapes: xr.DataArray, errors: Floats, coverage: Floats, subjects: Ints) -> xr.Dataset:
     dims = ("specimen", "approach", "pattern")
     relative = 100 * errors / rms_radius(shapes.values)[:, None, None]
-    table = xr.Dataset(coords={"approach": list(METHODS), "pattern": list(PATTERNS)})
     results = {"error": errors, "relative_error": relative, "coverage": coverage}
     taken = [form.format(name) for name in results for form in ("{}", "{}_se", "specimen_{}")]
-    table = table.assign_coords(make_room(coordinates_of(shapes, "specimen"), "fold", *dims[1:], *taken))
+    table = xr.Dataset(coords=make_room(coordinates_of(shapes, "specimen"), "fold", *dims[1:], *taken))
     for name, values in results.items():
         own = dims if values.ndim == 3 else dims[::2]
         table[name] = own[1:], np.nanmean(values, axis=0)

@@ -70,10 +70,13 @@ def search_ar1(prior: BlockAR1, sample: Sample, template: Template, settings: Se
         unit_floor = floor_and_shrinkage(1, n=len(sample.aligned), p=sample.frame.dimension, q=q, m=m)[0]
         prior = replace(prior, floor=None, alpha=prior.floor / unit_floor)
     if prior.rho is None and np.isin(template.edges, template.pinned).any(axis=1).all():
-        prior, notes = (
-            replace(prior, rho=0.0),
-            ("These landmarks lie on no curve, so rho, the correlation along curves, was set to 0.",),
-        )
+        if "rho" in (settings.grid or ()):
+            raise ShapecovError(
+                "The grid has rho, the correlation along curves, but these landmarks lie on no curve. "
+                "State the curves (--curves), or take rho out of the grid."
+            )
+        prior = replace(prior, rho=0.0)
+        notes = ("These landmarks lie on no curve, so rho, the correlation along curves, was set to 0.",)
     parameters = []
     if prior.rho is None:
         parameters += [Parameter("rho", 0.8, -0.5, 0.9999, "atanh")]

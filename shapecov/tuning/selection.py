@@ -13,6 +13,8 @@ from shapecov.priors.template import Template
 from shapecov.shapes.frame import Frame
 from shapecov.stats.predictive.densities import Predictive
 
+_PARTS_SPELT_OUT = 4
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Selection:
@@ -69,11 +71,20 @@ class Selection:
         return prior._parameters()
 
     def __repr__(self) -> str:
-        count = len(self.prior.parts)
-        prior = repr(self.prior) if count <= 4 else f"a blend of {count} parts"
-        lines = [f"Prior: {prior}, with q = {self.q} and m = {self.m:.6g}", *self.notes]
+        if len(self.prior.parts) <= _PARTS_SPELT_OUT:
+            lines = [
+                f"Prior: {self.prior!r}, with power q = {self.q} and m = {self.m:.6g} degrees of freedom"
+            ]
+        else:
+            power = f", with power q = {self.q}" * (self.q != 1)
+            lines = [
+                f"Prior: a blend, tuned to these shapes, of ways in which near landmarks move together{power}"
+            ]
+        lines += self.notes
         if self.candidates is not None:
-            lines += ["Error on held-out training shapes, in percent of the RMS radius:"]
+            lines += [
+                "Error when landmarks of held-out training shapes are hidden, in percent of the RMS radius:"
+            ]
             lines += [f"  {'':20}{'gap':>8}{'scatter':>9}"]
             for name, row in self.candidates.iterrows():
                 lines += [f"  {name!s:20}{row['gap']:8.2f}{row['scatter']:9.2f}{'  chosen' * row['chosen']}"]

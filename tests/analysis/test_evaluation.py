@@ -35,7 +35,7 @@ def test_the_printed_tables_hold_the_figures(result):
     spline = result.completion.sel(approach="thin-plate spline")
     expected = np.column_stack([spline["relative_error"], spline["relative_error_se"]]).ravel()
     np.testing.assert_allclose(shown, expected, atol=0.005)
-    last = [float(word) for word in repr(result).splitlines()[-1].split()]
+    last = [float(word) for word in repr(result).partition("Warning")[0].splitlines()[-1].split()]
     np.testing.assert_allclose(last[3:5], result.modes["generalisation"].sel(modes=20), atol=0.005)
 
 

@@ -8,6 +8,7 @@ from scipy.special import chdtri, stdtr
 
 from shapecov._errors import listing
 from shapecov._typing import Bools, Floats
+from shapecov._words import landmark_list
 from shapecov.analysis.screening.landmark_faults import Findings, UsualScales, View, inspect
 from shapecov.analysis.screening.numbering import find_renumbering
 from shapecov.shapes.curves import Curve
@@ -39,9 +40,15 @@ class Verdict:
 
 
 class Judge:
-    """Judges shapes by the standard of held-out training shapes, of which some (n,) are mirrored."""
+    """Judges shapes by the standard of held-out training shapes, of which some (n,) are mirrored.
 
-    def __init__(self, views: Sequence[View], mirrored: Bools, curves: Sequence[Curve]) -> None:
+    Landmarks that were `computed`, from outlines or surfaces, cannot have been misplaced.
+    """
+
+    def __init__(
+        self, views: Sequence[View], mirrored: Bools, curves: Sequence[Curve], computed: bool
+    ) -> None:
+        self._computed = computed
         # Each view caches matrices, which a copy lets go of at once.
         misfits = np.array([replace(view).mean_misfit for view in views])
         misses = np.array([_facing(view, turn).misses for view, turn in zip(views, mirrored, strict=True)])
@@ -60,7 +67,10 @@ class Judge:
         # One bad landmark among hundreds hardly moves the misfit of the whole.
         score = max(misfit, float(np.nanmax(usual.scores(facing))) / self._usual_worst) / self._usual_score
         misplaced = np.isin(np.arange(k), [] if found.widespread else found.landmarks)
-        reason = _reason(found, mirrored, self._unusual_above)
+        describe = _describe_differences if self._computed else _describe_faults
+        reason = " ".join(
+            ["It is a mirror image of the rest."] * mirrored + describe(found, self._unusual_above)
+        )
         verdict = Verdict(
             score, misfit, self._p(misfit), mirrored, mirrored or found.cured, reason, found.scores, misplaced
         )
@@ -103,22 +113,30 @@ def _usual_misses(misses: Floats, d: int) -> Floats:
     return np.asarray((count * own + _POOLED_WEIGHT * pooled) / (count + _POOLED_WEIGHT) / expected)
 
 
-def _reason(found: Findings, mirrored: bool, unusual_above: float) -> str:
-    sentences = ["It is a mirror image of the rest."] if mirrored else []
+def _describe_faults(found: Findings, unusual_above: float) -> list[str]:
     if found.widespread:
-        worst = np.nanargmax(found.scores) + 1
-        sentences += [f"It fits badly in many places, most at landmark {worst} (counted from 1)."]
-        return " ".join([*sentences, "Check the order of its landmarks."])
+        return [f"It fits badly in many places, most at {_worst(found)}. Check the order of its landmarks."]
     faults = [f"landmarks {a + 1} and {b + 1} look swapped" for a, b in found.swaps]
     if numbers := listing(stray + 1 for stray in found.strays):
         several = len(found.strays) > 1
         faults += [
             f"landmarks {numbers} look misplaced" if several else f"landmark {numbers} looks misplaced"
         ]
-    if faults:
-        sentences += [f"{'; '.join(faults).capitalize()} (counted from 1)."]
+    sentences = [f"{'; '.join(faults).capitalize()} (counted from 1)."] * bool(faults)
     if found.misfit > unusual_above:
-        sentences += [f"It is unusual as a whole, and fits {found.misfit:.0f} times worse than the median."]
+        sentences += ["The rest of it is unusual too." if faults else "It is unusual as a whole."]
     elif found.swaps and not (found.cured or found.strays):
         sentences += ["Some misfit remains with them swapped back."]
-    return " ".join(sentences)
+    return sentences
+
+
+def _describe_differences(found: Findings, unusual_above: float) -> list[str]:
+    if found.widespread or found.misfit > unusual_above:
+        return [f"It is unusual as a whole, and differs most at {_worst(found)}."]
+    return [f"It differs from the rest at {landmark_list(sorted(found.landmarks))}."] * bool(
+        len(found.landmarks)
+    )
+
+
+def _worst(found: Findings) -> str:
+    return landmark_list([int(np.nanargmax(found.scores))])

@@ -16,6 +16,7 @@ from shapecov.model.fitted import Fitted
 from shapecov.model.learning import LEAST_TO_JUDGE
 from shapecov.model.model import Model
 from shapecov.shapes.layout import coordinates_of, flatten, get_ids, make_room
+from shapecov.shapes.meshes.faces import has_faces
 from shapecov.shapes.pose import rms_radius, superimpose, whole_landmarks
 from shapecov.shapes.symmetry import are_mirrored, find_mirrored, flip
 from shapecov.training.copies import find_among
@@ -53,7 +54,9 @@ def screen(model: Model, shapes: xr.DataArray | None = None) -> xr.Dataset:
     if (n := len(fitted.trusted)) < LEAST_TO_JUDGE:
         raise ShapecovError(f"It takes {LEAST_TO_JUDGE} specimens to tell what is usual, but got {n}.")
     with threads_for(fitted.dense_order):
-        judge, verdicts = _judge_training(fitted)
+        judge, verdicts = _judge_training(
+            fitted, has_faces(model.mean) or "outline_template" in model.mean.attrs
+        )
         if shapes is not None:
             return _screen_new(model, shapes, judge, verdicts)
     aligned = fitted.specimens.aligned
@@ -73,12 +76,12 @@ def screen(model: Model, shapes: xr.DataArray | None = None) -> xr.Dataset:
     return _label(verdicts, model._labels, population=minority.astype(int))
 
 
-def _judge_training(fitted: Fitted) -> tuple[Judge, list[Verdict]]:
+def _judge_training(fitted: Fitted, computed: bool) -> tuple[Judge, list[Verdict]]:
     specimens, mirrored = fitted.specimens, find_mirrored(fitted.specimens.observed)
 
     def look(sound: Bools) -> tuple[Judge, list[Verdict]]:
         views = _views(fitted, sound)
-        judge = Judge(views, mirrored, fitted.template.curves)
+        judge = Judge(views, mirrored, fitted.template.curves, computed)
         return judge, [judge(views[i], bool(mirrored[i])) for i in progress(range(len(views)), "Screening")]
 
     judge, verdicts = look(fitted.trusted)

@@ -144,7 +144,10 @@ def _degrees(m: float | str | None, *, n: int, p: int, q: int) -> Parameter | fl
 def _check_grid(grid: Mapping[str, ArrayLike], others: Sequence[Parameter]) -> dict[str, Floats]:
     known = [*(each.name for each in others), "alpha", "m"]
     if not grid or set(grid) - set(known):
-        raise ShapecovError(f"The grid may name {listing(known)}, but names {listing(grid) or 'nothing'}.")
+        raise ShapecovError(
+            f"The grid may name {listing(known)}, which this prior leaves open, but it names "
+            f"{listing(grid) or 'nothing'}."
+        )
     axes = {name: np.atleast_1d(finite_array(values, f"The grid of {name}")) for name, values in grid.items()}
     for name, values in axes.items():
         if values.ndim != 1 or not values.size:
