@@ -95,6 +95,7 @@ def draw_completions(
     rows, columns = -(-len(ids) * views // 3), min(len(ids) * views, 3)
     figure = pyplot.figure(figsize=(4.2 * columns, 4.2 * rows), layout="constrained") if ids[1:] else None
     for place, name in enumerate(ids):
-        axes = figure and [figure.add_subplot(rows, columns, place * views + at + 1) for at in range(views)]
+        slots = range(place * views + 1, (place + 1) * views + 1)
+        axes = [figure.add_subplot(rows, columns, slot) for slot in slots] if figure else None
         traced = list(traces[name].values()) if traces else None
         plot.completion(done, name, traced=traced, y_down=y_down, ax=axes)

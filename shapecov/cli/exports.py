@@ -12,7 +12,6 @@ from shapecov._typing import Floats
 from shapecov.analysis.regression import Regression
 from shapecov.model import Model
 from shapecov.shapes import align, unalign
-from shapecov.shapes.meshes import has_faces
 
 
 def score_table(scores: xr.DataArray, misfits: Floats) -> pd.DataFrame:
@@ -52,13 +51,16 @@ def aligned_shapes(model: Model, shapes: xr.DataArray | None) -> xr.DataArray:
     return aligned.where(shapes.notnull())
 
 
-def pose_table(aligned: xr.DataArray, model: Model) -> pd.DataFrame:
-    """For each specimen, the matrix and shift that take it back to its file, and its centroid size."""
+def pose_table(aligned: xr.DataArray, *, reflected: bool) -> pd.DataFrame:
+    """For each specimen, the matrix and shift that take it back to its file, and its centroid size.
+
+    `reflected` says that `from_surfaces` negated the x of mirrored specimens.
+    """
     poses = {str(name): each.values for name, each in aligned.coords.items() if str(name).startswith("pose_")}
     if not poses:
         raise ShapecovError("This model holds no poses. Name its specimens as DATA, and it with --model.")
-    if has_faces(aligned) and "mirrored" in aligned.coords and model.alignment["reflect"]:
-        signs = 1 - 2 * aligned["mirrored"].values  # `from_surfaces` negated their x.
+    if reflected:
+        signs = 1 - 2 * aligned["mirrored"].values
         poses |= {name: signs * column for name, column in poses.items() if name.endswith("x")}
     own = unalign(aligned).values
     sizes = np.linalg.norm(own - own.mean(axis=1, keepdims=True), axis=(1, 2))

@@ -1,6 +1,7 @@
 """Tables and sentences that fit a terminal."""
 
 import re
+import shutil
 import textwrap
 from collections.abc import Iterable, Sequence
 from itertools import zip_longest
@@ -41,9 +42,10 @@ def is_row(line: str) -> bool:
 
 def fit_prose(line: str) -> str:
     """Break a long sentence into lines. A row of a table stays as it is."""
-    if len(line) <= WIDTH or is_row(line):
+    width = min(WIDTH, shutil.get_terminal_size((WIDTH, 0)).columns)
+    if len(line) <= width or is_row(line):
         return line
-    return textwrap.fill(line, WIDTH, break_long_words=False, break_on_hyphens=False)
+    return textwrap.fill(line, width, break_long_words=False, break_on_hyphens=False)
 
 
 def _wrap(cell: str, width: int) -> list[str]:

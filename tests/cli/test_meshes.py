@@ -85,3 +85,12 @@ def test_a_broken_bone_is_written_whole_in_its_own_place(facts):
     np.testing.assert_allclose(mended.bounds, whole.bounds, atol=2)
     assert len(record["estimated"]) == pytest.approx(30, abs=15)
     assert 0 < record["expected_error"] < record["widest_region"]
+
+
+def test_simulated_bones_are_broken_on_request(command, facts):
+    command("simulate --bones -n 2 -o whole")
+    assert facts("simulate --bones -n 2 --gaps 1 --to stl -o cut")["broken"] == ["synthetic_1"]
+    whole, cut = (
+        [each.areas.sum() for each in shapecov.read_surfaces(at).values()] for at in ("whole", "cut")
+    )
+    np.testing.assert_allclose(np.divide(cut, whole), [0.7, 1], atol=0.01)

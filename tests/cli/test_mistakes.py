@@ -52,6 +52,9 @@ def contents(folder):
         ("modes whole.tps --table sliders.csv --poses sliders.csv --overwrite", 1, "is an input"),
         ("regress whole.tps --by age", 1, "'age'"),
         ("report whole.tps -o page.pdf", 2, "End its name with .html"),
+        ("simulate --bones --to tps -o bones", 2, "Bones are meshes"),
+        ("simulate --bones -o whole.tps", 1, "whole.tps"),
+        ("simulate --model model.nc --landmarks 9 -o out.tps", 2, "Leave out --landmarks"),
         ("simulate --gaps 21 -o out.tps", 2, "Raise --count"),
     ],
 )

@@ -73,7 +73,8 @@ def modes(count: int | None, picture: Path | None, as_json: bool, **options: Any
         if aligned or poses:
             placed = exports.aligned_shapes(model, None if job.data.is_model else job.shapes)
     if poses:
-        job.write_table(exports.pose_table(placed, model), poses)
+        reflected = not job.data.is_model and job.data.kind == "surfaces" and bool(model.alignment["reflect"])
+        job.write_table(exports.pose_table(placed, reflected=reflected), poses)
     if aligned:
         job.write_shapes(placed, aligned, options["to"])
     if extremes:

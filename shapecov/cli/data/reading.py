@@ -96,7 +96,7 @@ class Data:
         if self.options["table"] and not self._joined:
             with _telling() as notes:
                 joined = join_table(as_shapes(result).assign_attrs(notes=""), self.options["table"])
-                notes += joined.attrs["notes"].splitlines()
+                notes.extend(joined.attrs["notes"].splitlines())
             every_note = "\n".join([*result.attrs.get("notes", "").splitlines(), *notes])
             result = result.assign_coords(joined["specimen"].coords)
             result = result.assign_attrs(table=joined.attrs["table"], notes=every_note)
