@@ -6,7 +6,7 @@ array for several. None calls ``show``. Pictures count modes and landmarks from 
 
 from shapecov.plot.accuracy import evaluation
 from shapecov.plot.covariance import correlations, variances
-from shapecov.plot.outlines import completion, modes, shapes
+from shapecov.plot.pictures import completion, modes, regression, shapes
 from shapecov.plot.selection import surface
 from shapecov.plot.variation import scores, spectrum
 
@@ -15,6 +15,7 @@ __all__ = [
     "correlations",
     "evaluation",
     "modes",
+    "regression",
     "scores",
     "shapes",
     "spectrum",

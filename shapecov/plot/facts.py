@@ -38,6 +38,11 @@ def describe_share(share: float) -> str:
     return f"{share:.0%} of variance" if share >= 0.01 else "under 1% of variance"
 
 
+def spell_p(p: float) -> str:
+    """A p-value to two digits."""
+    return f"{p:.2g}" if p >= 1e-4 else f"{p:.1e}"
+
+
 def residuals(model: Model) -> Floats:
     """The aligned training shapes less their mean, as rows (n, p), with what they lacked filled in."""
     return flatten(model.residuals.values)

@@ -1,0 +1,1 @@
+"""What each picture of shapes consists of, on arrays. Matplotlib and the report draw the same scenes."""
