@@ -81,7 +81,7 @@ def legend(ax: Axes, handles: Iterable[Artist], place: Place = "inside", heading
         made = ax.figure.legend(handles, blanks, loc="outside lower center", ncols=columns, **options)
     elif place == "under":
         options["ncols"] = 3 if len(handles) == 3 else 2
-        options |= {"bbox_to_anchor": (0.5, 0), "borderaxespad": 4.5 if ax.child_axes else 0}  # a colour bar
+        options |= {"bbox_to_anchor": (0.5, 0), "borderaxespad": 2 if ax.get_xlabel() else 0}
         made = ax.legend(handles, blanks, loc="upper center", **options)
     else:
         options |= {"frameon": True, "edgecolor": FAINT}  # Or its markers would pass for data.

@@ -22,6 +22,8 @@ from shapecov.plot.style import GREY, INK, LAMP, LIGHTS, REGION_EDGE, REGION_FIL
 from shapecov.shapes.meshes import Surface
 
 _DASHED = (0, (3, 1.6))
+# The room for a scale bar and for a colour bar, in multiples of the shape's length.
+_RULER, _BAR = 0.07, 0.2
 
 
 def choose_views(
@@ -31,19 +33,24 @@ def choose_views(
     best = best_view(shape, y_down, focus)
     if ax is not None and np.size(np.asarray(ax, dtype=object)) == len(scenes):
         return [best]
-    return [best.turned(angle) for angle in (0, 90, 180)] if scenes[0].has_mesh else planes(len(shape.T), y_down)
+    return (
+        [best.turned(angle) for angle in (0, 90, 180)] if scenes[0].has_mesh else planes(len(shape.T), y_down)
+    )
 
 
-def draw(scenes: Sequence[Scene], views: Sequence[View], ax: Panels | None, inches: float) -> list[list[Axes]]:
+def draw(
+    scenes: Sequence[Scene], views: Sequence[View], ax: Panels | None, inches: float
+) -> list[list[Axes]]:
     """Draw every scene in every view, all at one scale, and return the panels of each scene."""
     centres, extents = frame(views, np.concatenate([scene.extremes() for scene in scenes]))
-    ruled = not scenes[0].units.is_relative
-    foot = 0.07 * extents.max() * ruled  # for the scale bar
-    extents = extents + 0.1 * extents.max() + [0, foot]
-    size, count = inches * np.maximum(extents / extents.max(), (0.8, 0.4)), len(scenes)
+    length, ruled = extents.max(), not scenes[0].units.is_relative
+    # The bars lie within the panels, where they suit any layout of the caller's.
+    bar = _BAR * any(scene.scale for scene in scenes)
+    foot = length * (_RULER * ruled + bar if len(views) == 1 else max(_RULER, bar))
+    extents = np.maximum(extents + 0.08 * length, length * np.array([0.8, 0.3])) + np.array([0, foot])
+    size, count = inches * extents / (1.08 * length), len(scenes)
     columns = len(views) if len(views) > 1 else count if count <= 4 else 3 if count in (5, 6, 9) else 4
-    height = size[1] + 0.3 + 0.65 * any(scene.scale for scene in scenes)
-    axes = panels(ax, count * len(views), (size[0], height), columns)
+    axes = panels(ax, count * len(views), (size[0], size[1] + 0.5), columns)
     rows = [axes[start : start + len(views)] for start in range(0, len(axes), len(views))]
     for scene, row in zip(scenes, rows, strict=True):
         for panel, view, centre in zip(row, views, centres, strict=True):
@@ -52,9 +59,9 @@ def draw(scenes: Sequence[Scene], views: Sequence[View], ax: Panels | None, inch
                 style = {"zorder": 2 + order / len(scene.layers), "alpha": layer.pen.opacity}
                 _FORMS[layer.form](panel, view, layer, _colours(layer, scene.scale), style)
         if ruled:
-            _ruler(row[0], *scene.units.ruler(extents[0]))
+            _ruler(row[0], *scene.units.ruler(extents[0]), (foot - _RULER * length / 2) / extents[1])
         if scene.scale:
-            _colour_bar(row[len(row) // 2], scene.scale)
+            _colour_bar(row[len(row) // 2], scene.scale, _BAR * length / extents[1])
     return rows
 
 
@@ -63,6 +70,9 @@ def entries(scenes: Sequence[Scene]) -> list[Artist]:
     handles: list[Artist] = []
     for label, layers in {name: each for scene in scenes for name, each in scene.key.items()}.items():
         pen, forms = layers[0].pen, {layer.form for layer in layers}
+        if "mesh" in forms and layers[0].step is not None:  # All of it is coloured.
+            handles.append(Patch(label=f"The surface at {label}", visible=False))
+            continue
         if forms & {"regions", "mesh"}:
             fill = to_rgba(pen.colour, REGION_FILL if "regions" in forms else 1)
             handles.append(Patch(label=label, facecolor=fill, edgecolor=pen.colour, linewidth=0.5))
@@ -79,30 +89,27 @@ def _stage(ax: Axes, view: View, centre: Floats, extents: Floats) -> None:
     ax.set(xlim=(left, right), ylim=(top, bottom) if view.downward else (bottom, top), aspect="equal")
     ax.set(xticks=[], yticks=[], frame_on=all(view.labels))
     ax.spines[:].set_color(to_rgba(GREY, 0.35))
-    if all(view.labels):
-        ax.set_xlabel(view.labels[0], color=GREY, loc="right", labelpad=-13)
-        ax.set_ylabel(view.labels[1], color=GREY, loc="top", rotation=0, va="top", labelpad=-4)
-    elif view.labels[0]:
-        ax.text(0.5, 0.01, view.labels[0], transform=ax.transAxes, color=GREY, ha="center", fontsize="small")
+    ax.set_xlabel(view.labels[0], color=GREY)
+    ax.set_ylabel(view.labels[1], color=GREY, rotation=0, va="center", labelpad=8)
 
 
-def _ruler(ax: Axes, length: float, text: str) -> None:
+def _ruler(ax: Axes, length: float, text: str, height: float) -> None:
     share = length / np.ptp(ax.get_xlim())
-    bar = Path([(0.03, 0.03), (0.03 + share, 0.03)])
+    bar = Path([(0.03, height), (0.03 + share, height)])
     ax.add_artist(PathPatch(bar, transform=ax.transAxes, edgecolor=INK, linewidth=2, gid="ruler"))
     place: dict[str, Any] = {"xycoords": ax.transAxes, "xytext": (4, 0), "textcoords": "offset points"}
-    ax.annotate(text, (0.03 + share, 0.03), va="center", fontsize="small", color=INK, **place, **PLAIN)
+    ax.annotate(text, (0.03 + share, height), va="center", fontsize="small", color=INK, **place, **PLAIN)
 
 
-def _colour_bar(ax: Axes, scale: ColourScale) -> None:
+def _colour_bar(ax: Axes, scale: ColourScale, room: float) -> None:
     end = scale.limit * scale.units.factor
     norm = Normalize(-end if scale.signed else 0, end)
-    place = ax.inset_axes((0.15, -0.07, 0.7, 0.035))
+    place = ax.inset_axes((0.18, 0.72 * room, 0.64, 0.16 * room))
     bar = ax.figure.colorbar(ScalarMappable(norm, scale.colours), place, orientation="horizontal")
     bar.set_ticks(np.linspace(-end * scale.signed, end, 3).tolist(), labels=scale.ticks, fontsize="small")
-    bar.set_label(scale.label, fontsize="small", **PLAIN)
+    bar.set_label(scale.label, fontsize="small", labelpad=2, **PLAIN)
     place.spines[:].set_visible(False)
-    place.tick_params(length=2, color=GREY)
+    place.tick_params(length=2, pad=2, color=GREY)
 
 
 def _colours(layer: Layer, scale: ColourScale | None) -> Floats:
@@ -156,7 +163,13 @@ def _arrows(ax: Axes, view: View, layer: Layer, colours: Floats, style: dict[str
     """Arrows with the longest on top, or bare lines if they have no size."""
     assert layer.step is not None
     order = np.argsort(np.linalg.norm(layer.step, axis=1))
-    style |= {"angles": "xy", "scale_units": "xy", "scale": 1, "units": "inches", "width": layer.pen.width / 90}
+    style |= {
+        "angles": "xy",
+        "scale_units": "xy",
+        "scale": 1,
+        "units": "inches",
+        "width": layer.pen.width / 90,
+    }
     style |= {name: 3.6 * bool(layer.size) for name in ("headwidth", "headlength", "headaxislength")}
     ax.quiver(*view.of(layer.points)[order].T, *view.of(layer.step)[order].T, color=colours[order], **style)
 

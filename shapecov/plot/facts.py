@@ -12,7 +12,9 @@ from shapecov.model.model import Model
 from shapecov.shapes.layout import flatten, get_ids
 from shapecov.stats.checks import whole_number
 
-PATTERN_TITLES = {"gap": "One gap", "scatter": "Scattered losses"}
+PATTERN_TITLES = {"gap": "One gap", "scatter": "Scattered losses", "cut": "One end cut off", "defect": "A round defect"}
+# A mode is not to be read alone if another sample would find less of it, or the prior supplies more.
+_HALF = 0.5
 
 
 def require_model(model: object) -> Model:
@@ -36,6 +38,17 @@ def mode_numbers(model: Model, modes: int | Iterable[int] | None, default: int) 
 def describe_share(share: float) -> str:
     """A mode's share of the variance, in words."""
     return f"{share:.0%} of variance" if share >= 0.01 else "under 1% of variance"
+
+
+def mode_doubts(modes: xr.Dataset) -> list[list[str]]:
+    """For each of the leading modes, in a few words, the reasons not to read anatomy into it."""
+    mixes = modes["mixes_with_next"].values
+    reasons = {
+        "unstable": modes["stability"].values < _HALF,
+        "interchangeable": mixes | np.r_[False, mixes[:-1]],
+        "mostly prior": modes["from_prior"].values > _HALF,
+    }
+    return [[reason for reason, holds in reasons.items() if holds[mode]] for mode in range(len(mixes))]
 
 
 def spell_p(p: float) -> str:

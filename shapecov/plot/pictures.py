@@ -18,6 +18,7 @@ from shapecov.plot.facts import (
     count_synthetic,
     describe_share,
     known_landmarks,
+    mode_doubts,
     mode_numbers,
     require_model,
     spell_p,
@@ -72,7 +73,7 @@ def modes(
     """Draw modes: in 2D as the shapes at minus and plus two spreads, and in 3D as the way to plus two.
 
     Landmarks in 3D get arrows, coloured by their true length. Surfaces are coloured by how far they move
-    outward or inward.
+    outward or inward. Titles give each share's 95% interval, and any reason to doubt the mode.
 
     Parameters
     ----------
@@ -80,7 +81,7 @@ def modes(
     modes : int or iterable of int, optional
         How many leading modes, or which ones, counted from 0. The default is the first four.
     magnify : float, optional
-        How many times to enlarge the movements. By default small ones are, and the title says so.
+        How many times to enlarge the movements. By default small ones are, and the legend says so.
     y_down : bool, optional
         Whether y points down, as in images. The default is ``attrs["y_down"]`` of the shapes.
     ax : Axes or array of Axes, optional
@@ -91,13 +92,14 @@ def modes(
     Axes or array of Axes
     """
     numbers = mode_numbers(require_model(model), modes, default=4)
-    found, artist = model.modes(max(numbers) + 1).isel(mode=numbers), Artist.of(model)
-    steps = (found["spread"] * found["direction"]).values
-    factor = artist.magnification(SPREADS * steps, magnify)
-    scenes = [
-        (f"Mode {number + 1}: {describe_share(share)}", artist.mode(step, factor, both_ways=True))
-        for number, share, step in zip(numbers, found["share"].values, steps, strict=True)
-    ]
+    found, artist = model.modes(max(numbers) + 1), Artist.of(model)
+    steps, doubts = (found["spread"] * found["direction"]).values, mode_doubts(found)
+    factor, scenes = artist.magnification(SPREADS * steps[numbers], magnify), []
+    for number in numbers:
+        share, low, high = (found[name].values[number] for name in ("share", "share_low", "share_high"))
+        text = f"Mode {number + 1}: {describe_share(share)} ({100 * low:.0f}\N{EN DASH}{high:.0%})"
+        text += f"\n{', '.join(doubts[number]) or 'stable'}"
+        scenes.append((text, artist.mode(steps[number], factor, both_ways=True)))
     return _show(scenes, artist.mean, _points_down(model.mean, y_down), ax, 3.2)
 
 
@@ -163,7 +165,7 @@ def regression(
     term : str, optional
         The default is every term.
     magnify : float, optional
-        How many times to enlarge the differences. By default small ones are, and the title says so.
+        How many times to enlarge the differences. By default small ones are, and the legend says so.
     y_down : bool, optional
         Whether y points down, as in images. The default is ``attrs["y_down"]`` of the shapes.
     ax : array of Axes, optional
@@ -201,9 +203,7 @@ def _show(
     views = choose_views(scenes, shape, y_down, ax, focus)
     rows = draw(scenes, views, ax, inches if len(views) == 1 else 3.4)
     for (text, scene), row in zip(titled, rows, strict=True):
-        if scene.has_mesh and scene.amount != 1:  # A surface has no legend to say so.
-            text += f", at +{scene.amount:g} spreads"
-        title(row[len(row) // 2], text + magnified(scene.magnify))
+        title(row[len(row) // 2], text)
         if own_keys:
             _legend(row[-1], [scene], foot=False)
     if not own_keys:
@@ -213,7 +213,7 @@ def _show(
 
 def _legend(ax: Axes, scenes: Sequence[Scene], foot: bool) -> None:
     if handles := entries(scenes):
-        legend(ax, handles, "foot" if foot else "under")
+        legend(ax, handles, "foot" if foot else "under", magnified(scenes[0].magnify).strip(", ").capitalize())
 
 
 def _points_down(labelled: xr.DataArray | xr.Dataset, y_down: bool | None) -> bool:

@@ -12,6 +12,7 @@ from shapecov._errors import ShapecovError
 from shapecov.model.model import Model
 from shapecov.plot.canvas import Panels, dress, key, legend, panels, returned, title
 from shapecov.plot.facts import require_model
+from shapecov.plot.scenes.units import number
 from shapecov.plot.style import BLUE, INK, ORANGE
 from shapecov.stats.predictive.diagnostics import pareto_limit
 
@@ -46,7 +47,7 @@ def surface(model: Model, *, ax: Panels | None = None) -> Any:
             "This model scored no grid. Fit one that does, as in "
             "fit(shapes, prior='ar1', grid={'rho': [0.8, 0.9, 0.95], 'alpha': [1e-4, 1e-3, 1e-2]})."
         )
-    grid, dims = _profile(selection.surface)
+    grid, dims = profile(selection.surface)
     draws = selection.predictive.draws if selection.predictive else 0
     names = list(_TITLES) if draws and not isinstance(ax, Axes) else ["score"]
     limit = pareto_limit(draws) if draws else np.inf
@@ -67,13 +68,13 @@ def surface(model: Model, *, ax: Panels | None = None) -> Any:
         else:
             colours = "viridis_r" if name == "max_pareto_k" else "viridis"
             cells = panel.imshow(values.T, origin="lower", aspect="auto", cmap=colours, norm=scales[name])
-            bar = panel.figure.colorbar(cells, ax=panel, format=FuncFormatter(_number))
+            bar = panel.figure.colorbar(cells, ax=panel, format=FuncFormatter(lambda value, _: number(value)))
             bar.ax.tick_params(labelsize="small")
             panel.plot(*doubtful.T, color=INK, **_DOUBTFUL)
             panel.plot(*best, color=ORANGE, **_BEST)
         for axis, dim in zip((panel.xaxis, panel.yaxis), dims, strict=False):
             places = np.arange(grid.sizes[dim])[:: -(-grid.sizes[dim] // 6)]
-            axis.set_ticks(places, [_number(value) for value in grid[dim].values[places]])
+            axis.set_ticks(places, [number(value) for value in grid[dim].values[places]])
         dress(panel, dims[0], "".join(dims[1:]), grid="y" if len(dims) == 1 else "")
         title(panel, _TITLES[name])
     entries = [key("best", ORANGE, **_BEST)]
@@ -82,7 +83,7 @@ def surface(model: Model, *, ax: Panels | None = None) -> Any:
     return returned(axes)
 
 
-def _profile(grid: xr.Dataset) -> tuple[xr.Dataset, list[str]]:
+def profile(grid: xr.Dataset) -> tuple[xr.Dataset, list[str]]:
     """The grid over one or two parameters in rising order, with scores counted from the best."""
     dims = [str(dim) for dim in grid["score"].dims]
     longest = sorted(dims, key=lambda dim: -grid.sizes[dim])[:2]
@@ -91,8 +92,3 @@ def _profile(grid: xr.Dataset) -> tuple[xr.Dataset, list[str]]:
         grid = grid.isel(grid["score"].argmax(others))
     grid = grid.sortby(kept).transpose(*kept)
     return grid.assign(score=grid["score"] - grid["score"].max()), kept
-
-
-def _number(value: float, _: object = None) -> str:
-    text = f"{value:,.0f}" if 100 <= abs(value) < 1e6 else f"{value:.3g}"
-    return text.replace("-", "\N{MINUS SIGN}")

@@ -22,7 +22,7 @@ SIGNED = ("#0a4f94", "#62aadb", BONE, "#f29e4c", "#b33600")
 # The direction to the lamp (right, up, toward the viewer), and how much of a surface's brightness comes from
 # everywhere, from the lamp and from the viewer.
 LAMP = (-0.45, 0.6, 0.66)
-LIGHTS = (0.3, 0.5, 0.28)
+LIGHTS = (0.38, 0.44, 0.26)
 
 # How strongly regions are filled, and how strongly outlined.
 REGION_FILL, REGION_EDGE = 0.17, 0.6
@@ -45,7 +45,7 @@ ONE = Pen("one", BLUE, 0.8, 0.65)
 BOLD = Pen("bold", INK, 2.0, 1.15)
 MEAN = Pen("mean", PALE, 1.1, 0.7)
 SEEN = Pen("seen", INK, 1.3, 0.75)
-GUESS = Pen("guess", ORANGE, 1.6)
+GUESS = Pen("guess", ORANGE, 1.6, 0.85)
 TRUE = Pen("true", BLUE, 1.3, dashed=True, hollow=True)
 RING = Pen("ring", ORANGE, opacity=0.3)
 LOW = Pen("low", BLUE, 1.5, 0.85, dashed=True, hollow=True)

@@ -21,7 +21,7 @@ _CODES_AT_MOST = len(PALETTE)
 
 
 def spectrum(model: Model, count: int | None = None, *, ax: Axes | None = None) -> Axes:
-    """Draw the variance along each mode: the MAP's, that of held-out shapes, and sample PCA's.
+    """Draw the variance along each mode: that of held-out shapes with its 95% interval, the MAP's and PCA's.
 
     Parameters
     ----------
@@ -37,6 +37,7 @@ def spectrum(model: Model, count: int | None = None, *, ax: Axes | None = None) 
     rows = residuals(require_model(model))
     found = model.modes(min(30, model.dimension) if count is None else count)
     numbers = found["mode"].values + 1
+    eigenvalues = model.with_modes("map").modes(len(numbers))["eigenvalue"]
     singular = np.linalg.svd(rows, compute_uv=False)[: len(numbers)]
     sample = singular[singular > 1e-7 * singular[0]] ** 2 / (len(rows) - 1)
     (panel,) = panels(ax, 1, (6, 3.6))
@@ -44,8 +45,10 @@ def spectrum(model: Model, count: int | None = None, *, ax: Axes | None = None) 
     lines = [
         *panel.plot(numbers[: len(sample)], sample, "s--", color=GREY, label="sample PCA", **style),
         *panel.plot(numbers, found["spread"] ** 2, "^-", color=ORANGE, label="held-out shapes", **style),
-        *panel.plot(numbers, found["eigenvalue"], "o-", color=BLUE, label="MAP", **style),
+        *panel.plot(numbers, eigenvalues, "o-", color=BLUE, label="MAP", **style),
     ]
+    low, high = found["spread_low"] ** 2, found["spread_high"] ** 2
+    panel.fill_between(numbers, low, high, color=ORANGE, alpha=0.15, linewidth=0)
     panel.set_yscale("log")
     panel.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
     panel.set_xlim(0.3, len(numbers) + 0.7)

@@ -1,4 +1,4 @@
-"""Sentences that depend on the data: file names without folders, landmark lists and the methods."""
+"""Sentences that depend on the data."""
 
 import os
 import re
@@ -7,18 +7,21 @@ from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
+import xarray as xr
 
-import shapecov
-from shapecov._errors import listing
 from shapecov._files import PathLike
 from shapecov._typing import Bools
-from shapecov._words import plural, runs
+from shapecov._words import landmark_list
 from shapecov.analysis.evaluation import Evaluation
-from shapecov.model.model import Model
-from shapecov.plot.facts import count_synthetic, known_landmarks
-from shapecov.priors import BlockAR1, CustomPsi, Localisation
-from shapecov.report.results import HIDDEN, Analysis
+from shapecov.completion.uncertainty import landmark_errors
+from shapecov.plot.facts import PATTERN_TITLES, known_landmarks, spell_p
+from shapecov.plot.scenes.units import Units, number
+from shapecov.report.results import Analysis
+from shapecov.shapes.meshes import has_faces
 
+# Regions that hold less than this on the user's own shapes are too narrow by more than chance explains.
+_LEAST_COVERAGE = 0.85
+_COUNTED = " (counted from 1)"  # The page says so once.
 _WORD_START = r"""(?<![^\s("'])"""
 _ANY_FOLDER = r"(?:[A-Za-z]:|~|\.{1,2})?(?:[/\\][^\s/\\]+)+[/\\]"
 
@@ -36,95 +39,85 @@ def without_folders(sentences: Iterable[str], paths: Iterable[PathLike]) -> list
     return [pattern.sub("", sentence) for sentence in sentences]
 
 
-def landmark_list(chosen: Bools) -> str:
-    """Name the `chosen` (k,) landmarks from 1, with runs as ranges."""
-    numbers = np.flatnonzero(chosen) + 1
-    return f"landmark{'s' * (len(numbers) > 1)} {listing(runs(numbers))}"
+def for_the_page(sentences: Iterable[str], paths: Iterable[PathLike]) -> list[str]:
+    """The library's messages, as the page gives them."""
+    return [sentence.replace(_COUNTED, "") for sentence in without_folders(sentences, paths)]
 
 
-def describe_prior(model: Model) -> str:
-    """The prior, as a noun phrase."""
-    selection, parts = model.selection, model.selection.prior.parts
-    if isinstance(selection.prior, BlockAR1):
-        settings = ", ".join(f"{name} = {value:.3g}" for name, value in selection.parameters.items())
-        return f"a block AR(1) matrix ({settings})"
-    if isinstance(selection.prior, CustomPsi):
-        return "a multiple of a given matrix"
-    kernels = sum(not isinstance(part, Localisation) for part in parts)
-    return f"a weighted sum of {kernels} covariance kernels" if kernels > 1 else "a covariance kernel"
+def further_doubts(analysis: Analysis) -> Iterator[str]:
+    """What a reader of the page must know first, and no warning has said."""
+    if isinstance(analysis.evaluation, str):
+        yield "Accuracy could not be measured on these specimens, so treat completions and regions with care."
+    if isinstance(analysis.evaluation, Evaluation):
+        coverage = float(analysis.evaluation.completion["coverage"].min())
+        if coverage < _LEAST_COVERAGE:
+            yield (
+                f"When tried on these specimens, the 95% regions held as little as {coverage:.0%} of what "
+                "was hidden. Take them as too narrow, and look over the specimens to check."
+            )
+
+
+def describe_fit(found: xr.Dataset, is_mesh: bool) -> str:
+    """What screening found of one specimen."""
+    text, p = str(found["reason"].item()).replace(_COUNTED, ""), found["p"].item()
+    if not (is_mesh or found["mirrored"] or "andmark" in text):
+        text += f" Landmark {np.nanargmax(found['landmark_score'].values) + 1} fits least well."
+    chance = "" if np.isnan(p) else f", p\N{NO-BREAK SPACE}{spell_p(p)}"
+    return f"{text} Misfit\N{NO-BREAK SPACE}{number(found['misfit'].item(), 2)}{chance}.".strip()
+
+
+def expected_error(one: xr.Dataset) -> float:
+    """The root mean square miss to expect of what was estimated in one specimen, in its own units."""
+    lost = ~known_landmarks(one)
+    return float(np.sqrt(landmark_errors(one)[0][lost].sum() / max(lost.sum(), 1)))
+
+
+def describe_completion(one: xr.Dataset) -> str:
+    """What was estimated of one specimen, and how well."""
+    lost = ~known_landmarks(one)
+    if not lost.any():
+        return "Nothing was missing."
+    what = landmark_list(np.flatnonzero(lost)).replace(_COUNTED, "")
+    what = f"{lost.mean():.0%} of the surface" if has_faces(one) else what
+    text = f"Expected error {Units.of(one).spell(expected_error(one))}. Estimated {what}."
+    if "confidence" in one:
+        text += f" Misfit {number(one['misfit'].item(), 2)}."
+        text += f" The chance that it was put in the right place is {one['confidence'].item():.0%}."
+    return text
+
+
+def describe_mode(mode: xr.Dataset, units: Units) -> str:
+    """How large one mode is, and how far it holds."""
+    each = np.sqrt(mode.sizes["landmark"])  # Directions are of unit length over all landmarks.
+    spread, low, high = (mode[name].item() / each for name in ("spread", "spread_low", "spread_high"))
+    bounds = "\N{EN DASH}".join(number(bound * units.factor, 2) for bound in (low, high))
+    return (
+        f"Likely {100 * mode['share_low'].item():.0f}\N{EN DASH}{mode['share_high'].item():.0%}. "
+        f"Stability {mode['stability'].item():.2f}. One spread is {units.spell(spread)} ({bounds})."
+    )
+
+
+def describe_map(clear: Bools, is_mesh: bool) -> str:
+    """Where an effect is `clear` (k,) of chance."""
+    if not clear.any():
+        return "No single place differs by more than chance could explain."
+    where = f"{clear.mean():.0%} of the surface" if is_mesh else f"{clear.sum()} of {len(clear)} landmarks"
+    return f"Coloured where chance does not explain it: {where}."
+
+
+def forecast(curve: xr.Dataset) -> str:
+    """What ten more specimens would buy."""
+    gains = [
+        f"{gain:.0%} ({PATTERN_TITLES[pattern].lower()})"
+        for pattern, gain in curve["gain"].dropna("pattern").to_series().items()
+    ]
+    return f"At this rate, ten more would lower the error by about {' and '.join(gains)}." * bool(gains)
 
 
 def selection_notes(analysis: Analysis) -> list[str]:
-    """What the selection says of itself, without the doubts, which head the page."""
+    """What the selection says of itself, without the doubts that head the page."""
     selection = analysis.model.selection
     scores = repr(selection.predictive).splitlines() if selection.predictive else []
     lines = [*selection.notes, *(f"{line}." for line in scores if not line.startswith("Warning"))]
-    return [line for line in lines if line not in analysis.doubts]
-
-
-def methods(analysis: Analysis) -> str:
-    """A paragraph that says what was done, to adapt for a paper."""
-    return " ".join([*_data(analysis), *_estimation(analysis.model), *_results(analysis)])
-
-
-def _data(analysis: Analysis) -> Iterator[str]:
-    (n, k, d), model, synthetic = analysis.shapes.shape, analysis.model, count_synthetic(analysis.shapes)
-    specimens = f"{n} {'synthetic ' * (synthetic == n)}specimens"
-    specimens += f" ({synthetic} of them synthetic)" * (0 < synthetic < n)
-    landmarks = f"{k} landmarks in {d}D" + f" ({plural(len(model.curves), 'curve')})" * bool(model.curves)
-    yield f"We analysed {specimens}, each with {landmarks}, in shapecov {shapecov.__version__}."
-    if model.alignment["align"] == "endpoint":
-        yield "Shapes were aligned by the end points of their first open curve."
-    else:
-        size = "removing" if model.alignment["scale"] else "keeping"
-        yield f"Shapes were aligned by generalised Procrustes analysis, {size} size; no landmark was slid."
-    if model.alignment["reflect"]:
-        yield "Any mirrored specimens were reflected first."
-
-
-def _estimation(model: Model) -> Iterator[str]:
-    selection = model.selection
-    yield (
-        "Their covariance was estimated as the posterior mode under a power inverse Wishart prior (Nielsen "
-        f"and Sporring) with q = {selection.q} and m = {selection.m:.5g}, whose scale was "
-        f"{describe_prior(model)}."
-    )
-    if selection.predictive:
-        draws = selection.predictive.draws
-        how = f"by importance sampling with {draws} draws" if draws else "exactly"
-        yield f"The prior was tuned on the leave-one-out predictive density, computed {how}."
-    elif selection.candidates is not None:
-        yield "The weights were tuned on the predictive density of held-out specimens."
-    if selection.candidates is not None:
-        yield "Block AR(1) and a sum of kernels were compared by how well they completed held-out specimens."
-    if any(isinstance(part, Localisation) for part in selection.prior.parts):
-        yield (
-            "In the formula for that mode, the sample scatter was replaced by a localised one, which damps "
-            "chance correlations between distant landmarks."
-        )
-    if model.pairs:
-        yield f"Mirror images were learnt from too, through {plural(len(model.pairs), 'left-right pair')}."
-    yield "Modes are eigenvectors of the estimate, and their spreads were measured on held-out specimens."
-
-
-def _results(analysis: Analysis) -> Iterator[str]:
-    if analysis.done is not None:
-        lost = plural(int((~known_landmarks(analysis.done)).sum()), "missing landmark")
-        yield (
-            f"We estimated {lost} in {plural(analysis.done.sizes['specimen'], 'specimen')} by empirical "
-            "best linear unbiased prediction, jointly with each specimen's pose, and calibrated the 95% "
-            "regions by hiding the same landmarks in held-out specimens."
-        )
-    if isinstance(analysis.evaluation, Evaluation):
-        table = analysis.evaluation.completion
-        ours, spline = (
-            " and ".join(f"{error:.1f}%" for error in table["relative_error"].sel(approach=method).values)
-            for method in ("shapecov", "thin-plate spline")
-        )
-        covered = " and ".join(f"{share:.0%}" for share in table["coverage"].values)
-        yield (
-            f"In {table['fold'].values.max() + 1}-fold cross-validation we hid about {HIDDEN:.0%} of the "
-            "landmarks, as one gap or scattered. The errors of completion were respectively "
-            f"{ours} of the root mean square radius (thin-plate spline: {spline}), and the 95% regions "
-            f"held {covered} of the hidden landmarks."
-        )
+    lines += [f"When it was fitted: {doubt}" for doubt in selection.warnings if analysis.is_new]
+    return for_the_page([line for line in lines if line not in analysis.doubts], [])

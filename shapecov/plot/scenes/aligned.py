@@ -17,7 +17,7 @@ from shapecov.plot.style import BOLD, GREY, GUESS, HIGH, LOW, MEAN, ONE, PALETTE
 # Modes are drawn this many spreads from the mean.
 SPREADS = 2
 # By trial: movements of this share of a shape's length are plain to see, and seldom fold it.
-_PLAIN = 0.06
+_PLAIN = 0.08
 _BEADED_AT_MOST = 120
 _NUMBERED_AT_MOST = 8
 _NUMBERS_ON_CURVES, _LOOSE_NUMBERS = 12, 40
@@ -32,10 +32,10 @@ class Artist:
     units: Units
 
     @classmethod
-    def of(cls, model: Model, radii: Floats | None = None) -> "Artist":
-        """The artist of a model. The RMS `radii` (n,) of its specimens stand in for those that it knows."""
-        radii = np.asarray(getattr(model, "radii", np.nan)) if radii is None else radii
-        return cls(model.mean.values, Joints.of(model.mean), Units.of_aligned(model.aligned, radii))
+    def of(cls, model: Model) -> "Artist":
+        """The artist of a model."""
+        units = Units.of_aligned(model.aligned, model.radii.values)
+        return cls(model.mean.values, Joints.of(model.mean), units)
 
     @property
     def is_flat(self) -> bool:
@@ -43,9 +43,9 @@ class Artist:
         return bool(self.mean.shape[1] == 2)
 
     def magnification(self, steps: Floats, wanted: float | None = None) -> float:
-        """One factor for several movements (m, k, d), which makes a middling one plain to see."""
+        """One factor for several movements (m, k, d), which makes the largest plain to see."""
         lengths = np.nanquantile(np.linalg.norm(steps, axis=2), 0.95, axis=1)
-        return magnification(wanted, _PLAIN * extent(self.mean), float(np.median(lengths)))
+        return magnification(wanted, _PLAIN * extent(self.mean), float(lengths.max()))
 
     def sample(self, shapes: Floats, ids: Sequence[str], label: str) -> Scene:
         """Shapes (n, k, d) under their mean. Surfaces would hide one another, so their mean is coloured."""
@@ -54,7 +54,7 @@ class Artist:
             spread = heights.std(axis=0, ddof=1).filled(np.nan)
             scale = ColourScale.covering(f"Standard deviation of {label}", spread, self.units)
             return Scene([self.joints.mesh(self.mean, values=spread)], self.units, scale)
-        pen = replace(ONE, opacity=float(np.clip(2.2 / np.sqrt(len(shapes)), 0.05, 0.6)))
+        pen = replace(ONE, opacity=float(np.clip((2.2 if self.is_flat else 1.5) / np.sqrt(len(shapes)), 0.05, 0.6)))
         layers = [
             layer
             for shape, name in zip(shapes, ids, strict=True)
@@ -77,7 +77,10 @@ class Artist:
         """Each shape (n, k, d) against the mean, on one colour scale, with `doubtful` (n, k) points ringed."""
         steps, joints, scenes = shapes - self.mean, self.joints, []
         values = None if self.is_flat else self._measure(self.mean, steps)
-        scale = None if values is None else self._scale("Distance from the mean", values)
+        scale = None
+        if values is not None:  # A faulty specimen must not set the scale for all.
+            order = np.argsort(np.nanmax(np.abs(values), axis=1))
+            scale = self._scale("Distance from the mean", values[order[3 * (len(order) - 1) // 4]])
         for place, (shape, ringed) in enumerate(zip(shapes, doubtful, strict=True)):
             own = None if values is None else values[place]
             if joints.is_mesh:
@@ -102,7 +105,7 @@ class Artist:
         joints, values = self.joints, self._measure(start, step)
         scale = None if self.is_flat else self._scale("True movement", amount * values)
         if joints.is_mesh:
-            layers = [joints.mesh(start, step=step, values=values)]
+            layers = [joints.mesh(start, labels[1], step=step, values=values)]
         elif self.is_flat:
             layers = [*joints.shape(start, MEAN, labels[0]), *self._moving(start, step, HIGH, labels[1])]
         else:
@@ -162,7 +165,9 @@ class Artist:
     def _moving(self, start: Floats, step: Floats, pen: Pen, label: str) -> list[Layer]:
         """A 2D shape on the move, with a line behind each loose landmark."""
         loose = self.joints.loose
-        trails = Layer("arrows", start[loose], replace(pen, width=0.9, dashed=False), size=0, step=step[loose])
+        trails = Layer(
+            "arrows", start[loose], replace(pen, width=0.9, dashed=False), size=0, step=step[loose]
+        )
         return [trails, *self.joints.shape(start, pen, label, step=step)]
 
     def _beaded(self, shape: Floats, pen: Pen, label: str = "") -> list[Layer]:

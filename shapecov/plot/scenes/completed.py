@@ -15,7 +15,7 @@ from shapecov.plot.scenes.units import Units
 from shapecov.plot.style import GREY, GUESS, SEEN, TRUE
 
 # By trial: a region that reaches less than half this share of the shape's length hides behind its dot.
-_VISIBLE = 0.016
+_VISIBLE = 0.02
 _OUTLINED_AT_MOST = 40
 _NUMBERED_AT_MOST = 8
 
@@ -32,7 +32,7 @@ def completion_scene(
     usual = float(np.median(reach[~known])) if not known.all() else 0
     factor, (seen, guessed) = magnification(magnify, _VISIBLE * extent(shape), usual), joints.stretches(known)
     observed = "traced" if "covered" in one and not joints.is_mesh else "observed"
-    title = "95% margin of the estimated surface" if joints.is_mesh else "Reach of the 95% region"
+    title = "95% margin of the estimate" if joints.is_mesh else "Reach of the 95% region"
     scale = ColourScale.covering(title, reach, units) if solid and not known.all() else None
     true = []
     if truth is not None:

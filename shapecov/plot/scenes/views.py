@@ -38,7 +38,7 @@ class View:
         """The view of a 3D shape that was turned about the page's vertical."""
         cos, sin = np.cos(np.radians(degrees)), np.sin(np.radians(degrees))
         basis = np.array([[cos, 0, -sin], [0, 1, 0], [sin, 0, cos]]) @ self.basis
-        return View(basis, labels=(f"turned {degrees}\N{DEGREE SIGN}" * bool(degrees), ""))
+        return View(basis)
 
 
 def planes(d: int, y_down: bool) -> list[View]:

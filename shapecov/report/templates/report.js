@@ -1,36 +1,50 @@
-"use strict";
 const NUMBER = /-?\d*\.?\d+/g;
 
-// A shape is linear in its score, so every number of a path lies between its values at the slider's ends.
-for (const figure of document.querySelectorAll(".mode")) {
-  const slider = figure.querySelector("input");
-  slider.addEventListener("input", () => {
-    const spreads = slider.valueAsNumber;
-    const share = (spreads - slider.min) / (slider.max - slider.min);
-    for (const path of figure.querySelectorAll("[data-low]")) {
-      const high = path.dataset.high.match(NUMBER).values();
-      const between = (low) => (low * (1 - share) + high.next().value * share).toFixed(1);
-      path.setAttribute("d", path.dataset.low.replace(NUMBER, between));
+for (const controls of document.querySelectorAll(".controls")) {
+  const card = controls.closest(".card");
+  const slider = controls.querySelector("input");
+  controls.addEventListener("input", () => {
+    const amount = Number(slider ? slider.value : controls.dataset.amount);
+    const magnify = Number(controls.querySelector("select").value);
+    // A shape is linear in its score, and so is every number of its path.
+    const share = (amount * magnify) / FAR;
+    for (const path of card.querySelectorAll("[data-far]")) {
+      const far = path.dataset.far.match(NUMBER).values();
+      const between = (still) => (still * (1 - share) + far.next().value * share).toFixed(1);
+      path.setAttribute("d", path.dataset.still.replace(NUMBER, between));
     }
-    figure.classList.toggle("negative", spreads < 0);
-    const sign = spreads < 0 ? "\u2212" : spreads > 0 ? "+" : "";
-    figure.querySelector("output").textContent = `${sign}${Math.abs(spreads).toFixed(1)} spreads`;
+    card.classList.toggle("negative", amount < 0);
+    card.dispatchEvent(new CustomEvent("move", { detail: { amount, magnify } }));
+    if (!slider) return;
+    const sign = amount < 0 ? "\u2212" : amount > 0 ? "+" : "";
+    controls.querySelector("output").textContent = slider.dataset.unit
+      ? `${sign}${Math.abs(amount).toFixed(1)} ${slider.dataset.unit}`
+      : `${Math.round(100 * amount)}%`;
   });
 }
 
-for (const figure of document.querySelectorAll(".specimen")) {
+// Text keeps its size on the screen, however large its picture is.
+const lettering = new ResizeObserver((changes) => {
+  for (const { target, contentRect } of changes) {
+    const sketch = target.querySelector(".sketch");
+    if (contentRect.width) sketch.style.setProperty("--pixel", `${1 / sketch.getScreenCTM().a}px`);
+  }
+});
+
+for (const card of document.querySelectorAll(".card")) {
   const toggle = () => {
-    figure.classList.toggle("enlarged");
-    figure.scrollIntoView({ block: "nearest" });
+    const label = card.classList.toggle("enlarged") ? "Shrink" : "Enlarge";
+    Object.assign(card.querySelector("button"), { title: label, ariaLabel: label });
+    card.scrollIntoView({ block: "nearest" });
   };
-  figure.querySelector(".views").addEventListener("click", toggle);
-  figure.addEventListener("keydown", (event) => event.key === "Enter" && toggle());
+  for (const handle of card.querySelectorAll("button, .sketch")) handle.addEventListener("click", toggle);
+  if (card.querySelector(".sketch")) lettering.observe(card);
 }
 
 document.getElementById("find").addEventListener("input", (event) => {
   const wanted = event.target.value.trim().toLowerCase();
   for (const row of document.querySelectorAll("#specimens tbody tr")) {
-    row.hidden = !row.cells[0].textContent.toLowerCase().includes(wanted);
+    row.hidden = !row.querySelector("span").textContent.toLowerCase().includes(wanted);
   }
 });
 
