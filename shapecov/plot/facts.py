@@ -12,7 +12,12 @@ from shapecov.model.model import Model
 from shapecov.shapes.layout import flatten, get_ids
 from shapecov.stats.checks import whole_number
 
-PATTERN_TITLES = {"gap": "One gap", "scatter": "Scattered losses", "cut": "One end cut off", "defect": "A round defect"}
+PATTERN_TITLES = {
+    "gap": "One gap",
+    "scatter": "Scattered losses",
+    "cut": "One end cut off",
+    "defect": "A round defect",
+}
 # A mode is not to be read alone if another sample would find less of it, or the prior supplies more.
 _HALF = 0.5
 

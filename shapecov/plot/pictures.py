@@ -81,7 +81,7 @@ def modes(
     modes : int or iterable of int, optional
         How many leading modes, or which ones, counted from 0. The default is the first four.
     magnify : float, optional
-        How many times to enlarge the movements. By default small ones are, and the legend says so.
+        How many times to enlarge the movements. By default small ones in 3D are, and the legend says so.
     y_down : bool, optional
         Whether y points down, as in images. The default is ``attrs["y_down"]`` of the shapes.
     ax : Axes or array of Axes, optional
@@ -94,6 +94,7 @@ def modes(
     numbers = mode_numbers(require_model(model), modes, default=4)
     found, artist = model.modes(max(numbers) + 1), Artist.of(model)
     steps, doubts = (found["spread"] * found["direction"]).values, mode_doubts(found)
+    magnify = 1 if magnify is None and artist.is_flat else magnify
     factor, scenes = artist.magnification(SPREADS * steps[numbers], magnify), []
     for number in numbers:
         share, low, high = (found[name].values[number] for name in ("share", "share_low", "share_high"))
@@ -154,7 +155,7 @@ def regression(
     y_down: bool | None = None,
     ax: Panels | None = None,
 ) -> Any:
-    """Draw the effects of groups and numbers: as the shapes that they predict, and as a map of where they lie.
+    """Draw the effects of groups and numbers: the shapes that they predict, and a map of where they lie.
 
     The map is coloured where a landmark's p, corrected for testing them all, is 0.05 or less.
 
@@ -213,7 +214,9 @@ def _show(
 
 def _legend(ax: Axes, scenes: Sequence[Scene], foot: bool) -> None:
     if handles := entries(scenes):
-        legend(ax, handles, "foot" if foot else "under", magnified(scenes[0].magnify).strip(", ").capitalize())
+        legend(
+            ax, handles, "foot" if foot else "under", magnified(scenes[0].magnify).strip(", ").capitalize()
+        )
 
 
 def _points_down(labelled: xr.DataArray | xr.Dataset, y_down: bool | None) -> bool:

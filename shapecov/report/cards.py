@@ -116,7 +116,9 @@ class Cards:
             one = done.isel(specimen=place)
             scene, shape = completion_scene(one), one["position"].values
             text, focus = wording.describe_completion(one), shape[~known_landmarks(one)]
-            card = self._card(f"completed-{each}", self._ids[each], text, scene, scene.extremes(), shape, focus)
+            card = self._card(
+                f"completed-{each}", self._ids[each], text, scene, scene.extremes(), shape, focus
+            )
             cards.append(replace(card, tags=[label for label in scene.key if "magnified" in label]))
         return cards
 
@@ -124,8 +126,7 @@ class Cards:
         """The leading modes. They start away from the mean, so that a printed page shows them too."""
         modes, slider = self._analysis.modes, Slider(-3, 3, "spreads")
         steps = (modes["spread"] * modes["direction"]).values
-        factor = self.artist.magnification(SPREADS * steps)
-        scenes = [self.artist.mode(step, factor) for step in steps]
+        scenes = [self.artist.mode(step, self.artist.magnification(SPREADS * step[None])) for step in steps]
         points = np.concatenate([scene.extremes(end) for scene in scenes for end in (-SPREADS, SPREADS)])
         cards = []
         for mode, (scene, doubts) in enumerate(zip(scenes, mode_doubts(modes), strict=True)):
@@ -150,7 +151,10 @@ class Cards:
                 cards.append(card if artist.is_flat else replace(card, slider=Slider(0, 1, "")))
             scene = artist.effect_map(where["effect"].values, clear)
             text = wording.describe_map(clear, artist.joints.is_mesh)
-            yield term, [*cards, self._card(f"map-{number}", "Where it lies", text, scene, points, artist.mean)]
+            yield (
+                term,
+                [*cards, self._card(f"map-{number}", "Where it lies", text, scene, points, artist.mean)],
+            )
 
     @property
     def _room(self) -> int:
@@ -164,7 +168,9 @@ class Cards:
         if isinstance(screening, xr.Dataset):
             worst = np.nan_to_num(screening["landmark_score"].values).argmax(axis=1)
             doubtful[np.arange(len(worst)), worst] = ~screening["mirrored"].values
-            doubtful = np.where(screening["misplaced"].values.any(1)[:, None], screening["misplaced"], doubtful)
+            doubtful = np.where(
+                screening["misplaced"].values.any(1)[:, None], screening["misplaced"], doubtful
+            )
         return self.artist.specimens(aligned, doubtful)
 
     def _card(

@@ -132,7 +132,9 @@ def _grouping(analysis: Analysis) -> tuple[str, NDArray[np.str_]]:
         if values.dims == ("specimen",) and values.dtype.kind in "UObi":
             labels = np.array([str(label) or "(none)" for label in values.values.tolist()])
             shares = np.unique(labels, return_counts=True)[1] / len(labels)
-            merit = float(-shares @ np.log(shares)) * (1000 if name in asked else 10 if name == "population" else 1)
+            merit = float(-shares @ np.log(shares)) * (
+                1000 if name in asked else 10 if name == "population" else 1
+            )
             if len(shares) <= min(len(PALETTE), len(labels) / 2) and merit > best:
                 best, heading, groups = merit, name, labels
     return heading, groups

@@ -34,7 +34,9 @@ def describe_prior(model: Model) -> str:
     if len(parts) == 1:
         return "a covariance kernel"
     local = sum(isinstance(part, Localisation) for part in parts)
-    kinds = plural(len(parts) - local, "covariance kernel") + f" and {plural(local, 'localisation')}" * bool(local)
+    kinds = plural(len(parts) - local, "covariance kernel") + f" and {plural(local, 'localisation')}" * bool(
+        local
+    )
     return f"a blend of {len(parts)} parts ({kinds})"
 
 
@@ -49,8 +51,12 @@ def _data(analysis: Analysis) -> Iterator[str]:
     mean, curves = model.mean, f" ({plural(len(model.curves), 'curve')})" * bool(model.curves)
     each = f"a surface mesh of {k:,} vertices" if has_faces(mean) else f"{k:,} landmarks in {d}D{curves}"
     earlier = f", against a model of {_specimens(model.aligned)}" * analysis.is_new
-    yield f"We analysed {_specimens(analysis.shapes)}, each as {each}{earlier}, in shapecov {shapecov.__version__}."
-    if "surface_error" in analysis.shapes.coords and (error := float(analysis.shapes["surface_error"].mean())) > 1e-6:
+    program = f"shapecov {shapecov.__version__}"
+    yield f"We analysed {_specimens(analysis.shapes)}, each as {each}{earlier}, in {program}."
+    if (
+        "surface_error" in analysis.shapes.coords
+        and (error := float(analysis.shapes["surface_error"].mean())) > 1e-6
+    ):
         yield (
             "Vertices were made to correspond automatically, by deforming a common mesh onto each surface, "
             f"which it then missed by {error:.2g}% of the root mean square radius on average."
@@ -62,7 +68,9 @@ def _data(analysis: Analysis) -> Iterator[str]:
     if mean.attrs.get("curves_guessed") and model.curves:
         yield "Which landmarks lie along curves was not stated, but guessed from the mean shape."
     if SLIDING in mean.attrs:
-        criterion = "bending energy" if json.loads(mean.attrs[SLIDING])[0] == "bending" else "Procrustes distance"
+        criterion = (
+            "bending energy" if json.loads(mean.attrs[SLIDING])[0] == "bending" else "Procrustes distance"
+        )
         yield f"Semilandmarks were slid along their curves to minimise {criterion}."
 
 
@@ -80,7 +88,8 @@ def _alignment(analysis: Analysis) -> Iterator[str]:
         options = analysis.fit_options
         guessed = options is not None and isinstance(options.get("pairs", "auto"), str)
         how = ", which were not stated, but guessed from the symmetry of the mean shape" * guessed
-        yield f"Mirror images were learnt from too, through {plural(len(model.pairs), 'left-right pair')}{how}."
+        pairs = plural(len(model.pairs), "left-right pair")
+        yield f"Mirror images were learnt from too, through {pairs}{how}."
 
 
 def _estimation(analysis: Analysis) -> Iterator[str]:
@@ -103,7 +112,8 @@ def _estimation(analysis: Analysis) -> Iterator[str]:
     if selection.neighbours:
         yield f"The covariance was approximated from {selection.neighbours} nearest neighbours (Vecchia)."
     matrix = "the estimate" if model.mode_rule == "map" else "the sample's scatter, filtered by the estimate"
-    yield f"Modes of variation are eigenvectors of {matrix}. Their spreads were measured on held-out specimens."
+    yield f"Modes of variation are eigenvectors of {matrix}."
+    yield "Their spreads were measured on held-out specimens."
 
 
 def _results(analysis: Analysis) -> Iterator[str]:

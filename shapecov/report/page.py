@@ -106,7 +106,9 @@ def _template() -> jinja2.Template:
 def _contents(analysis: Analysis) -> dict[str, Any]:
     model, cards, evaluation = analysis.model, Cards(analysis), analysis.evaluation
     rows = _rows(analysis)
-    pictures = {name: getattr(cards, name)() for name in ("overview", "suspects", "completions", "modes", "meshes")}
+    pictures = {
+        name: getattr(cards, name)() for name in ("overview", "suspects", "completions", "modes", "meshes")
+    }
     pictures["effects"] = list(cards.effects())
     return pictures | {
         "version": shapecov.__version__,
@@ -150,7 +152,9 @@ def _accuracy(evaluation: Evaluation) -> dict[str, Any]:
     for pattern in evaluation.completion["pattern"].values.tolist():
         table = evaluation.completion.sel(pattern=pattern)
         rows = table[["error", "relative_error", "relative_error_se"]].to_dataframe().to_dict("index")
-        patterns.append({"heading": PATTERN_TITLES[pattern], "rows": rows, "coverage": float(table["coverage"])})
+        patterns.append(
+            {"heading": PATTERN_TITLES[pattern], "rows": rows, "coverage": float(table["coverage"])}
+        )
     return {
         "patterns": patterns,
         "longest": float(evaluation.completion["relative_error"].max()),

@@ -108,7 +108,9 @@ def _check_model(model: object, settings: Sequence[str]) -> None:
 
 def _lay_on(model: Model, shapes: xr.DataArray) -> xr.DataArray:
     alignment = model.alignment
-    return align(shapes, scale=bool(alignment["scale"]), reflect=bool(alignment["reflect"]), reference=model.mean)
+    return align(
+        shapes, scale=bool(alignment["scale"]), reflect=bool(alignment["reflect"]), reference=model.mean
+    )
 
 
 def _attempt(step: Callable[[], T]) -> T | str:

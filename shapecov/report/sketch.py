@@ -78,13 +78,19 @@ class Sheet:
         radii, angles = np.maximum(radii * self.scale, 1), angles if self.view.downward else -angles
         tips = radii[:, :1] * np.column_stack([np.cos(np.radians(angles)), np.sin(np.radians(angles))])
         words = []
-        for (x, y), (u, v), (long, short), angle in zip(self.place(centres), tips, radii, angles, strict=True):
+        for (x, y), (u, v), (long, short), angle in zip(
+            self.place(centres), tips, radii, angles, strict=True
+        ):
             # Radii that are too small grow in proportion until the arc is half an ellipse.
-            arc = f"a1 {short / long:.3f} {angle:.0f} 0 1"
-            words.append(f"M{x - u:.1f} {y - v:.1f}{arc} {2 * u:.1f} {2 * v:.1f}{arc} {-2 * u:.1f} {-2 * v:.1f}")
+            arc = f"a1 {short / long:.3f} {angle:.1f} 0 1"
+            words.append(
+                f"M{x - u:.1f} {y - v:.1f}{arc} {2 * u:.1f} {2 * v:.1f}{arc} {-2 * u:.1f} {-2 * v:.1f}"
+            )
         return words
 
-    def labels(self, points: Floats, numbers: Iterable[int], others: Floats) -> list[tuple[float, float, int]]:
+    def labels(
+        self, points: Floats, numbers: Iterable[int], others: Floats
+    ) -> list[tuple[float, float, int]]:
         """Numbers beside those points (m, 2) that leave room for one, as far from `others` as they can be."""
         placed, labels, taken = self.place(others), [], np.empty((0, 2))
         for point, number in zip(self.place(points), numbers, strict=True):
@@ -99,7 +105,9 @@ class Sheet:
 
     def marks(self, scene: Scene) -> Iterator[Mark]:
         """The elements that draw a scene."""
-        for layer, still, far in zip(scene.moved(), scene.moved(0), scene.moved(FAR / scene.magnify), strict=True):
+        for layer, still, far in zip(
+            scene.moved(), scene.moved(0), scene.moved(FAR / scene.magnify), strict=True
+        ):
             if layer.form == "numbers":
                 for x, y, number in self.labels(layer.points, layer.numbers, scene.extremes()):
                     yield Mark("text", {"x": round(x), "y": round(y)}, str(number))
@@ -110,10 +118,17 @@ class Sheet:
             elif scene.scale and layer.values is not None:
                 shades = np.round(scene.scale.shares(layer.values) * _SHADES) / _SHADES
                 for shade in np.unique(shades):
-                    colour, path = to_hex(scene.scale.colours(shade)), self.dots(layer.points[shades == shade])
+                    colour, path = (
+                        to_hex(scene.scale.colours(shade)),
+                        self.dots(layer.points[shades == shade]),
+                    )
                     yield Mark("path", _style(layer) | {"stroke": colour, "d": path})
             else:
-                ends = {} if layer.step is None else {"data-still": self._path(still), "data-far": self._path(far)}
+                ends = (
+                    {}
+                    if layer.step is None
+                    else {"data-still": self._path(still), "data-far": self._path(far)}
+                )
                 yield Mark("path", _style(layer) | {"d": self._path(layer)} | ends, layer.name)
         if not scene.units.is_relative:
             length, text = scene.units.ruler(WIDTH / self.scale)

@@ -44,7 +44,8 @@ class Solids:
                 "centre": ((low + high) / 2 @ view.basis).tolist(),
                 "radius": radius,
                 "extents": (high - low)[:2].tolist(),
-                "scale": scene.scale and {name: getattr(scene.scale, name) for name in ("limit", "signed", "stops")},
+                "scale": scene.scale
+                and {name: getattr(scene.scale, name) for name in ("limit", "signed", "stops")},
                 "ruler": None if scene.units.is_relative else scene.units.ruler(2 * radius),
                 "amount": scene.amount,
                 "magnify": scene.magnify,
@@ -64,7 +65,9 @@ class Solids:
         if layer.faces is not None:
             entry["joins"] = self._indices(layer.faces)
         if layer.form == "lines":
-            entry["joins"] = self._indices(np.concatenate([np.c_[path[:-1], path[1:]] for path in layer.paths]))
+            entry["joins"] = self._indices(
+                np.concatenate([np.c_[path[:-1], path[1:]] for path in layer.paths])
+            )
         return entry | ({"numbers": layer.numbers} if layer.numbers else {})
 
     def _numbers(self, values: Floats) -> int:
@@ -79,4 +82,6 @@ class Solids:
         return self._keep(f"Uint{bits}", indices.astype(f"<u{bits // 8}"))
 
     def _keep(self, kind: str, packed: np.ndarray[Any, Any], *decoding: float) -> int:
-        return self._arrays.setdefault((kind, b64encode(packed.tobytes()).decode(), *decoding), len(self._arrays))
+        return self._arrays.setdefault(
+            (kind, b64encode(packed.tobytes()).decode(), *decoding), len(self._arrays)
+        )

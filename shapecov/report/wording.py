@@ -21,6 +21,7 @@ from shapecov.shapes.meshes import has_faces
 
 # Regions that hold less than this on the user's own shapes are too narrow by more than chance explains.
 _LEAST_COVERAGE = 0.85
+_SPACE = "\N{NO-BREAK SPACE}"
 _COUNTED = " (counted from 1)"  # The page says so once.
 _WORD_START = r"""(?<![^\s("'])"""
 _ANY_FOLDER = r"(?:[A-Za-z]:|~|\.{1,2})?(?:[/\\][^\s/\\]+)+[/\\]"
@@ -62,8 +63,8 @@ def describe_fit(found: xr.Dataset, is_mesh: bool) -> str:
     text, p = str(found["reason"].item()).replace(_COUNTED, ""), found["p"].item()
     if not (is_mesh or found["mirrored"] or "andmark" in text):
         text += f" Landmark {np.nanargmax(found['landmark_score'].values) + 1} fits least well."
-    chance = "" if np.isnan(p) else f", p\N{NO-BREAK SPACE}{spell_p(p)}"
-    return f"{text} Misfit\N{NO-BREAK SPACE}{number(found['misfit'].item(), 2)}{chance}.".strip()
+    chance = "" if np.isnan(p) else f" (p{_SPACE}={_SPACE}{spell_p(p)})"
+    return f"{text} Misfit{_SPACE}{number(found['misfit'].item(), 2)}{chance}.".strip()
 
 
 def expected_error(one: xr.Dataset) -> float:

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import shapecov
+from tests.eggs import broken_egg, egg_model, eggs  # noqa: F401
 
 matplotlib.use("agg")
 

@@ -21,10 +21,16 @@ def rows_of(model):
     return model.aligned.values.reshape(len(model.aligned), -1)
 
 
-def test_every_plot_draws_on_the_callers_axes_and_leaves_matplotlib_alone(model, done, scored, evaluation):
+def test_every_plot_draws_on_the_callers_axes_and_leaves_matplotlib_alone(
+    notches, model, done, scored, evaluation
+):
     grid = scored({"rho": [0.5, 0.9], "alpha": [1e-4, 1e-3]}, q=1)
     subjects = {"completion": done, "surface": grid, "evaluation": evaluation}
-    counts, before = {"modes": 4, "correlations": 2, "evaluation": 3}, matplotlib.rcParams.copy()
+    subjects["regression"] = shapecov.regress(notches, "kind", permutations=19)
+    counts, before = (
+        {"regression": 2, "modes": 4, "correlations": 2, "evaluation": 3},
+        matplotlib.rcParams.copy(),
+    )
     for name in plot.__all__:
         given = Figure(layout="constrained", figsize=(12, 4)).subplots(1, counts.get(name, 1))
         returned = getattr(plot, name)(subjects.get(name, model), ax=given)

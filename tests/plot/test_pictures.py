@@ -7,7 +7,7 @@ from scipy.stats import chi2
 
 import shapecov
 from shapecov import ShapecovError, plot
-from shapecov.plot.geometry import stretches
+from shapecov.plot.scenes.parts import Joints
 from shapecov.plot.style import BLUE, INK, ORANGE
 
 
@@ -136,7 +136,7 @@ def test_a_traced_contour_shows_its_trace(model, notches):
 
 def test_every_edge_of_a_curve_is_either_seen_or_guessed():
     known = np.array([0, 1, 1, 1, 0, 1, 1], dtype=bool)
-    seen, guessed = stretches([shapecov.Curve(range(7), closed=True)], known)
+    seen, guessed = Joints([shapecov.Curve(range(7), closed=True)], np.empty((0, 3)), 7).stretches(known)
     assert [run.tolist() for run in seen] == [[1, 2, 3], [5, 6]]
     assert [run.tolist() for run in guessed] == [[0, 1], [3, 4, 5], [6, 0]]
 

@@ -8,7 +8,7 @@ import pytest
 import shapecov
 from shapecov import ShapecovError, ShapecovWarning
 from shapecov.report import write_report
-from shapecov.report.wording import landmark_list, without_folders
+from shapecov.report.wording import without_folders
 
 STATED = shapecov.BlockAR1(0.9, 1e-3)
 
@@ -46,7 +46,6 @@ def test_a_swap_is_named_with_its_specimen(report, datasets):
     page = report(brains)
     assert "brain_05 Landmarks 1 and 7 look swapped" in words(page, "check")
     assert "synthetic" not in page
-    assert re.findall(r'class="view"[^>]*>(.)\W(.)<', page)[:3] == [("x", "y"), ("x", "z"), ("y", "z")]
 
 
 def test_all_of_300_completed_specimens_are_shown_on_a_light_page(report):
@@ -55,8 +54,8 @@ def test_all_of_300_completed_specimens_are_shown_on_a_light_page(report):
         shapes[number, number % 2 * 5 :][:3] = np.nan
     page = report(shapes, prior=STATED, q=1)
     assert re.findall(r'id="completed-(\d+)"', page) == [str(number) for number in range(300)]
-    assert page.count("<ellipse") == 900
-    assert "synthetic_300 Estimated landmarks 6-8." in words(page, "completed")
+    assert sum(wash.count("M") for wash in re.findall('class="wash" d="(.*?)"', page)) == 900
+    assert re.search(r"synthetic_300 Expected error \S+ data units. Estimated landmarks 6-8", words(page))
     assert "Show the other 288" in page
     assert len(page) < 700_000
 
@@ -102,7 +101,7 @@ def test_a_doubt_is_voiced_once_and_kept_on_the_page(report):
     with pytest.warns(ShapecovWarning) as caught:
         page = report(shapes, prior=STATED)
     assert sum("mirrored with respect to the rest" in str(each.message) for each in caught) == 1
-    assert "Warnings Specimen synthetic_3: mirrored" in words(page)
+    assert re.search("Cautions? Specimen synthetic_3: mirrored.* 8 specimens of", words(page))
 
 
 def test_the_page_names_files_but_no_folders(report, tmp_path):
@@ -146,5 +145,84 @@ def test_nothing_is_replaced_without_leave_and_an_input_never(tmp_path):
     assert page.read_text() == "mine"
 
 
-def test_landmarks_are_listed_from_one():
-    assert landmark_list(np.array([1, 1, 1, 0, 1, 1, 0, 1], dtype=bool)) == "landmarks 1-3, 5-6, 8"
+def test_cautions_from_reading_head_the_page_once_and_without_folders(report):
+    doubt = "/far/away/a.tps: landmark 3 (counted from 1) is odd."
+    page = words(report(shapecov.simulate(6, 8).assign_attrs(notes=doubt), prior=STATED, cautions=[doubt]))
+    assert page.count("is odd") == 1
+    assert page.index(" a.tps: landmark 3 is odd.") < page.index("6 specimens of")
+
+
+def test_the_methods_say_what_was_guessed(report, brains):
+    shapes = shapecov.simulate(3, 8)
+    assert "guessed" not in words(report(shapes, prior=STATED), "methods")
+    assert "curves was not stated" in words(report(shapes.assign_attrs(curves_guessed=1), prior=STATED))
+    model = shapecov.fit(brains[:3])
+    page = report(brains[:3])
+    assert "pairs, which were not stated, but guessed" in words(page, "methods")
+    assert re.search(r"a blend of \d+ parts", repr(model.selection))[0] in words(page, "methods")
+    assert "guessed" not in words(report(brains[:3], pairs=model.pairs), "methods")
+
+
+def test_new_specimens_are_judged_by_a_given_model_whatever_the_order_of_their_landmarks(report, brains):
+    model, new = shapecov.fit(brains[:15]), brains[20:23].copy()
+    new[1, [0, 6]], new[2, 4] = new.values[1, [6, 0]], np.nan
+    with pytest.warns(ShapecovWarning, match="brain_22"):
+        page, backward = (report(each, model=model) for each in (new, new[:, ::-1]))
+    assert re.findall(r"brain_\d+", words(page, "check"))[0] == "brain_22"
+    assert "Landmarks 1 and 7 look swapped" in words(page, "check")
+    assert page.count('id="check-') == 3
+    assert "Estimated landmark 5." in words(page, "completed")
+    assert "3 specimens, each as 24 landmarks in 3D, against a model of 15" in words(page, "methods")
+    assert 'id="accuracy"' not in page
+    for section in ("check", "completed"):
+        assert words(backward, section) == words(page, section)
+    assert "1 new specimen of" in words(report(new[0], model=model))
+    with pytest.raises(ShapecovError, match="prior has no effect"):
+        report(new, model=model, prior="ar1")
+
+
+def test_a_traced_fragment_is_reported_with_its_confidence(report, vertebrae):
+    model = shapecov.fit(vertebrae[:10], STATED)
+    done = model.complete_contour({"shard": vertebrae.values[12, :45]})
+    page = report(done, model=model)
+    assert f"right place is {done.confidence.item():.0%}" in words(page, "completed")
+    assert 'id="check"' not in page
+
+
+def test_the_page_gives_the_tests_that_regress_makes(report, vertebrae):
+    shapes, options = vertebrae[::5], {"prior": STATED, "q": 1}
+    page, result = report(shapes, by="group", **options), shapecov.regress(shapes, "group", **options)
+    row = result.table.loc["group"]
+    assert f"group {row.r_squared:.1%} {row.p:.2g} {row.F:.3g} 2" in words(page, "groups")
+    assert f"{int((result.map.p <= 0.05).sum())} of 60 landmarks" in words(page, "groups")
+    assert page.count('class="group lines"') == 3
+    with pytest.raises(ShapecovError, match="gruop"):
+        report(shapes, by="gruop")
+
+
+@pytest.mark.filterwarnings("ignore::shapecov.ShapecovWarning")
+def test_a_grid_and_a_learning_curve_are_shown(report):
+    shapes = shapecov.simulate(8, 8)
+    options = {"prior": "ar1", "q": 1, "grid": {"rho": [0.9, 0.5], "alpha": [1e-4, 1e-3, 1e-2]}}
+    page = report(shapes, learning_curve=[3, 6], **options)
+    score = shapecov.fit(shapes, **options).selection.surface.score.sortby("rho")
+    cells = [cell.replace("\N{MINUS SIGN}", "-") for cell in re.findall('--shade:.*?">(.*?)<', page)]
+    drawn = [0 if cell == "best" else float(cell.replace(",", "")) for cell in cells]
+    np.testing.assert_allclose(drawn, (score - score.max()).values.ravel(), rtol=0.01)
+    curve = shapecov.evaluate(shapes, learning_curve=[3, 6], **options).learning_curve
+    assert f"<title>3 specimens: {curve.relative_error.values[0, 0, 0]:.2f}%" in page
+
+
+def test_two_populations_are_told_apart(report, vertebrae):
+    shapes = vertebrae[20:32].copy()
+    shapes[8:] *= [1, 3]
+    with pytest.warns(ShapecovWarning, match="two populations"):
+        page = report(shapes.drop_vars("group"), prior=STATED, q=1, keep_outliers=True)
+    assert "population: 1 2" in words(page, "modes")
+
+
+def test_fields_may_have_the_names_of_results(report):
+    names = ["score", "share", "direction", "misfit", "p", "population", "stability", "mode"]
+    shapes = shapecov.simulate(6, 8).assign_coords(dict.fromkeys(names, ("specimen", list("aabbab"))))
+    shapes[0, 3] = np.nan
+    assert "score: a b" in words(report(shapes, prior=STATED, q=1, by="score"), "modes")

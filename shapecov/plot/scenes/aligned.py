@@ -54,7 +54,9 @@ class Artist:
             spread = heights.std(axis=0, ddof=1).filled(np.nan)
             scale = ColourScale.covering(f"Standard deviation of {label}", spread, self.units)
             return Scene([self.joints.mesh(self.mean, values=spread)], self.units, scale)
-        pen = replace(ONE, opacity=float(np.clip((2.2 if self.is_flat else 1.5) / np.sqrt(len(shapes)), 0.05, 0.6)))
+        pen = replace(
+            ONE, opacity=float(np.clip((2.2 if self.is_flat else 1.5) / np.sqrt(len(shapes)), 0.05, 0.6))
+        )
         layers = [
             layer
             for shape, name in zip(shapes, ids, strict=True)
@@ -74,7 +76,7 @@ class Artist:
         return Scene([*self._beaded(self.mean, MEAN), marked, self._numbers(self.mean, chosen)], self.units)
 
     def specimens(self, shapes: Floats, doubtful: Bools) -> list[Scene]:
-        """Each shape (n, k, d) against the mean, on one colour scale, with `doubtful` (n, k) points ringed."""
+        """Shapes (n, k, d) against the mean, on one colour scale, with `doubtful` (n, k) points ringed."""
         steps, joints, scenes = shapes - self.mean, self.joints, []
         values = None if self.is_flat else self._measure(self.mean, steps)
         scale = None

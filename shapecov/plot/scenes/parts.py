@@ -48,7 +48,7 @@ class Joints:
 
     def dots(self, shape: Floats, chosen: Bools | slice, pen: Pen, label: str = "", **more: Any) -> Layer:
         """Some landmarks of a shape (k, d). The more a shape has, the smaller they are."""
-        size = pen.dot * float(np.clip(12 / self.count**0.25, 2.6, 5.5))
+        size = pen.dot * float(np.clip(14 / self.count**0.25, 2.6, 6.5))
         more = {name: each[chosen] if isinstance(each, np.ndarray) else each for name, each in more.items()}
         return Layer("dots", shape[chosen], pen, label, **{"size": size, **more})
 
