@@ -45,6 +45,13 @@ def describe_share(share: float) -> str:
     return f"{share:.0%} of variance" if share >= 0.01 else "under 1% of variance"
 
 
+def describe_interval(mode: xr.Dataset) -> str:
+    """The 95% interval of one mode's share of the variance."""
+    low, high = (100 * mode[name].item() for name in ("share_low", "share_high"))
+    decimals = int(low < 1)
+    return f"{low:.{decimals}f}\N{EN DASH}{high:.{decimals}f}%"
+
+
 def mode_doubts(modes: xr.Dataset) -> list[list[str]]:
     """For each of the leading modes, in a few words, the reasons not to read anatomy into it."""
     mixes = modes["mixes_with_next"].values

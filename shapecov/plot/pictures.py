@@ -16,6 +16,7 @@ from shapecov.plot.canvas import Panels, legend, returned, title
 from shapecov.plot.drawing import choose_views, draw, entries
 from shapecov.plot.facts import (
     count_synthetic,
+    describe_interval,
     describe_share,
     known_landmarks,
     mode_doubts,
@@ -97,9 +98,8 @@ def modes(
     magnify = 1 if magnify is None and artist.is_flat else magnify
     factor, scenes = artist.magnification(SPREADS * steps[numbers], magnify), []
     for number in numbers:
-        share, low, high = (found[name].values[number] for name in ("share", "share_low", "share_high"))
-        text = f"Mode {number + 1}: {describe_share(share)} ({100 * low:.0f}\N{EN DASH}{high:.0%})"
-        text += f"\n{', '.join(doubts[number]) or 'stable'}"
+        one, doubt = found.isel(mode=number), ", ".join(doubts[number]) or "stable"
+        text = f"Mode {number + 1}: {describe_share(one['share'].item())} ({describe_interval(one)})\n{doubt}"
         scenes.append((text, artist.mode(steps[number], factor, both_ways=True)))
     return _show(scenes, artist.mean, _points_down(model.mean, y_down), ax, 3.2)
 

@@ -14,7 +14,7 @@ from shapecov._typing import Bools
 from shapecov._words import landmark_list
 from shapecov.analysis.evaluation import Evaluation
 from shapecov.completion.uncertainty import landmark_errors
-from shapecov.plot.facts import PATTERN_TITLES, known_landmarks, spell_p
+from shapecov.plot.facts import PATTERN_TITLES, describe_interval, known_landmarks, spell_p
 from shapecov.plot.scenes.units import Units, number
 from shapecov.report.results import Analysis
 from shapecov.shapes.meshes import has_faces
@@ -93,7 +93,7 @@ def describe_mode(mode: xr.Dataset, units: Units) -> str:
     spread, low, high = (mode[name].item() / each for name in ("spread", "spread_low", "spread_high"))
     bounds = "\N{EN DASH}".join(number(bound * units.factor, 2) for bound in (low, high))
     return (
-        f"Likely {100 * mode['share_low'].item():.0f}\N{EN DASH}{mode['share_high'].item():.0%}. "
+        f"Likely {describe_interval(mode)}. "
         f"Stability {mode['stability'].item():.2f}. One spread is {units.spell(spread)} ({bounds})."
     )
 

@@ -91,15 +91,13 @@ def test_arrows_are_magnified_but_their_colours_keep_the_datas_units(brain_model
     np.testing.assert_allclose(arrows.get_facecolor(), bar.to_rgba(true), atol=0.02)
 
 
-def test_titles_give_the_interval_and_the_doubts_of_a_mode(model):
-    found, (first, late) = model.modes(20), plot.modes(model, [0, 19])
-    assert (
-        f"({100 * found.share_low[0].item():.0f}\N{EN DASH}{found.share_high[0].item():.0%})"
-        in first.get_title()
-    )
-    assert "prior" not in first.get_title()
-    assert "unstable" in late.get_title()
-    assert "mostly prior" in late.get_title()
+def test_titles_give_the_interval_and_the_doubts_of_a_mode(vertebrae):
+    model = shapecov.fit(vertebrae[::10])
+    found, (first, late) = model.modes(1), (ax.get_title() for ax in plot.modes(model, [0, 19]))
+    assert f"({100 * found.share_low.item():.0f}\N{EN DASH}{found.share_high.item():.0%})" in first
+    assert "prior" not in first
+    assert "unstable" in late
+    assert "mostly prior" in late
 
 
 @pytest.mark.parametrize("winding", [1, -1])

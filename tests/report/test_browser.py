@@ -19,11 +19,15 @@ from shapecov.report import write_report
 BROWSERS = ["chromium", "chromium-browser", "google-chrome", "google-chrome-stable", "chrome"]
 MARKUP = ["<script>alert(1)</script>", '"><img src=x onerror=alert(1)>', "</title></svg>{{ 7 }}&amp;"]
 LONG_ID = "W" * 90
+STATED = {"prior": shapecov.BlockAR1(0.9, 1e-3), "q": 1}
 QUARTER_TURN = 143  # pixels
 
 
 def without_browser(reason):
     (pytest.fail if os.environ.get("SHAPECOV_REQUIRE_BROWSER") == "1" else pytest.skip)(reason)
+
+
+pytestmark = pytest.mark.filterwarnings("ignore::shapecov.ShapecovWarning")
 
 
 @pytest.fixture(scope="module")
@@ -56,7 +60,7 @@ def shapes():
 @pytest.fixture(scope="module")
 def report(shapes, tmp_path_factory):
     path = tmp_path_factory.mktemp("report") / "report.html"
-    write_report(shapes, path, title=MARKUP[0], by="<i>site")
+    write_report(shapes, path, title=MARKUP[0], by="<i>site", **STATED)
     return path.as_uri()
 
 
@@ -120,7 +124,7 @@ def points(path):
 
 
 def test_a_slider_moves_the_shape_along_its_mode(page, shapes):
-    mode, model = page.locator("#mode-2"), shapecov.fit(shapes)
+    mode, model = page.locator("#mode-2"), shapecov.fit(shapes, **STATED)
     live, mean = mode.locator("path[class='high lines']"), points(mode.locator("path[class='mean lines']"))
     mode.locator("select").select_option("1")
     before, look = points(live), mode.locator("svg").screenshot()

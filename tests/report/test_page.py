@@ -43,7 +43,8 @@ def test_the_page_gives_the_accuracy_that_evaluate_measures(report):
 def test_a_swap_is_named_with_its_specimen(report, datasets):
     brains = shapecov.read(datasets / "brains.tps")[:20]
     brains[4, [0, 6]] = brains.values[4, [6, 0]]
-    page = report(brains)
+    with pytest.warns(ShapecovWarning, match="brain_05"):
+        page = report(brains)
     assert "brain_05 Landmarks 1 and 7 look swapped" in words(page, "check")
     assert "synthetic" not in page
 
@@ -221,6 +222,7 @@ def test_two_populations_are_told_apart(report, vertebrae):
     assert "population: 1 2" in words(page, "modes")
 
 
+@pytest.mark.filterwarnings("ignore:.*too few ways")
 def test_fields_may_have_the_names_of_results(report):
     names = ["score", "share", "direction", "misfit", "p", "population", "stability", "mode"]
     shapes = shapecov.simulate(6, 8).assign_coords(dict.fromkeys(names, ("specimen", list("aabbab"))))
