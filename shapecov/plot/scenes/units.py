@@ -58,7 +58,7 @@ def number(value: float, digits: int = 3) -> str:
     """A number to a few significant digits, with an exponent only if it is tiny or huge."""
     rounded = float(f"{abs(value):.{digits}g}")
     text = f"{rounded:,.0f}" if 100 <= rounded < 1e7 else f"{rounded:g}"
-    return "\N{MINUS SIGN}" * (value < 0) + text
+    return "\N{MINUS SIGN}" * bool(value < 0) + text
 
 
 def round_up(value: float) -> float:
