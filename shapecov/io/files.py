@@ -21,7 +21,7 @@ from shapecov.io.source import Source
 Sources = PathLike | Iterable[PathLike]
 
 # ShapeWorks writes each subject's particles in its own frame, aligned, and aligned with features.
-_PARTICLES = re.compile(r"(.*[._])(local|world|wptsFeatures)\.particles", re.IGNORECASE)
+_PARTICLES = re.compile(r"(.*[._])(?:(local|world|wptsFeatures)\.particles|([lw]pts))", re.IGNORECASE)
 _ABOUT = re.compile(r"read_?me|licen[cs]e|notes?\b", re.IGNORECASE)
 
 
@@ -93,7 +93,7 @@ def _without_twins(paths: list[Path], log: Log) -> list[Path]:
     subjects = defaultdict(list)
     for path in paths:
         if found := _PARTICLES.fullmatch(path.name):
-            subjects[path.parent, found[1]].append((found[2].lower(), path))
+            subjects[path.parent, found[1]].append(((found[2] or found[3]).lower(), path))
     twins = set()
     for (kept, _), *others in map(sorted, subjects.values()):
         twins |= {path for _, path in others}
@@ -144,5 +144,7 @@ def read_records(
         if isinstance(reason, ForeignError):
             settings.log.note(f"Passed over, as {reason.kind}. {reason.remedy}", path, doubt=True)
     if names := [path.name for path, reason in strangers if not isinstance(reason, ForeignError)]:
-        settings.log.note(f"Passed over files that hold no landmarks: {listing(names)}.", doubt=True)
+        tabular = any(name.lower().endswith((".csv", ".tsv", ".xlsx")) for name in names)
+        hint = " If one describes the specimens, name it with table= (--table)." * tabular
+        settings.log.note(f"Passed over files that hold no landmarks: {listing(names)}.{hint}", doubt=True)
     return records, list(titles)

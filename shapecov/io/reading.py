@@ -1,6 +1,7 @@
 """Reading landmark files."""
 
 import os
+from dataclasses import replace
 from numbers import Real
 from pathlib import Path
 
@@ -16,7 +17,7 @@ from shapecov.io.assembly.confidence import mask_unsure, split_confidence
 from shapecov.io.assembly.fields import name_specimens
 from shapecov.io.assembly.missing import drop_placeholders, mask_codes
 from shapecov.io.assembly.parts import join_parts
-from shapecov.io.assembly.readings import LAYOUTS
+from shapecov.io.assembly.readings import LAYOUTS, pooled_winner
 from shapecov.io.assembly.slices import SLICES_REMEDY, describe_slices, split_slices
 from shapecov.io.files import Sources, list_files, read_records
 from shapecov.io.formats.arrays import with_saved_labels
@@ -163,8 +164,13 @@ def load_records(
         own = user_path(table).resolve()
         files = {path: named for path, named in files.items() if path.resolve() != own} or files
     word = "" if code is not None else word
-    settings = Source(Path(), log, word, dimensions, code, layout, join)
+    settings = Source(Path(), Log(), word, dimensions, code, layout, join)
     records, titles = read_records(files, settings, format)
+    if winner := pooled_winner(settings, [record for record in records if not record.fault]):
+        log.note(winner.remark, doubt=True)
+        settings = replace(settings, log=Log(), layout=winner.layout, dimensions=winner.shapes.shape[2])
+        records, titles = read_records(files, settings, format)
+    log.extend(settings.log)
     sound = [record for record in records if not record.fault]
     if dimensions != 3:
         split_confidence(sound, log)

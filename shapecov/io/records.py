@@ -62,6 +62,7 @@ class Record:
     confidence: Floats | None = None  # (k,), each point's visibility or likelihood
     descriptions: list[str] | None = None  # what the user wrote about each point
     unnamed_axes: bool = False  # whether a third column might be something other than z
+    unnamed_layout: bool = False  # whether its row was only assumed to run x1 y1 x2 y2
     other_paths: list[Path] = field(default_factory=list)  # files with further parts of it
     row: int = 0  # its place in a netCDF file
     fault: str = ""
@@ -152,6 +153,11 @@ class Log:
         files = self._files[" ".join(sentence.split()), doubt]
         if path:
             files[" ".join(path.name.split())] = None
+
+    def extend(self, other: "Log") -> None:
+        """Take over the remarks of another."""
+        for remark, files in other._files.items():
+            self._files[remark] |= files
 
     def publish(self) -> list[str]:
         """Warn of each doubt, and return all remarks."""

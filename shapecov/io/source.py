@@ -90,7 +90,9 @@ class Source:
         try:
             return json.loads(self.text, strict=False)
         except json.JSONDecodeError as error:
-            raise self.error(f"the JSON is damaged ({error.msg}). Export it again.", error.lineno) from None
+            legacy = "\ufffd" in self.data.decode(errors="replace") and b"\0" not in self.data
+            remedy = "It is not UTF-8, so save it as that." if legacy else "Export it again."
+            raise self.error(f"the JSON is damaged ({error.msg}). {remedy}", error.lineno) from None
         except ShapecovError:
             raise
         except (RecursionError, ValueError):

@@ -26,6 +26,8 @@ SpecimenTable = PathLike | pd.DataFrame
 
 # Fewer words than for coordinates: "none" and "-" may well name a treatment.
 _NO_VALUE = frozenset(["na", "nan", "n/a", "#n/a", "<na>", "nat"])
+# The weight of a match with numbers that may not be ids. Chosen by judgement.
+_CHANCE = 0.5
 # Coordinates that decide how shapes are written, and that a table must not change.
 _OF_THE_FILES = re.compile(r"(un)?applied_scale|file_(frame|unit)|pose_[xyzt][xyz]|" + "|".join(LAYOUT))
 _FILE_ENDING = re.compile(
@@ -41,7 +43,7 @@ def join_table(shapes: xr.DataArray, table: SpecimenTable) -> xr.DataArray:
     ----------
     shapes : xarray.DataArray, dims (specimen, landmark, axis)
     table : path or pandas.DataFrame
-        Text or Excel, with a header. The column that holds most of the ids is the key.
+        Text or Excel, with a header. The column that holds most of the ids, or image names, is the key.
 
     Returns
     -------
@@ -59,9 +61,14 @@ def join_table(shapes: xr.DataArray, table: SpecimenTable) -> xr.DataArray:
         workbook = source.data.startswith((b"PK\3\4", b"\xd0\xcf\x11\xe0"))
         sheets = [rows for _, rows in sheet_rows(source)] if workbook else [text_rows(source)]
         shapes = shapes.assign_attrs(table=str(source.path.absolute()))
-    options = [option for rows in sheets for option in _keyed(rows, ids)]
+    # tpsDig's ids only count, and tables then name the images.
+    pictured = "image" in shapes.coords and shapes["image"].dims == ("specimen",)
+    labels = [ids, *([list(map(str, shapes["image"].values))] if pictured else [])]
+    options = [option for names in labels for rows in sheets for option in _keyed(rows, names)]
     header, rows, key, matches = max(
-        options, key=lambda each: sum(map(bool, each[3])), default=([], [], 0, [])
+        options,
+        key=lambda each: sum(map(bool, each[3])) * (_CHANCE if _by_chance(*each[:3]) else 1),
+        default=([], [], 0, []),
     )
     if not any(matches):
         seen = listing((repr(row[key]) for _, row in rows), 3)
@@ -78,8 +85,11 @@ def join_table(shapes: xr.DataArray, table: SpecimenTable) -> xr.DataArray:
         cells = [rows[found[0]][1][column] if found else "" for found in matches]
         values = typed_column(name, ["" if cell.lower() in _NO_VALUE else cell for cell in cells])
         shapes = _replace(shapes, name, values, log, title)
+    unsure = _by_chance(header, rows, key)
     log.note(
         f"Took {listing(names, 20) or 'nothing'} from {title}, by its column {header[key] or key + 1!r}."
+        + " If those numbers are the ids, head it 'id'." * unsure,
+        doubt=unsure,
     )
     notes = [*filter(None, [shapes.attrs.get("notes")]), *log.publish()]
     return shapes.assign_attrs(notes="\n".join(notes))
@@ -113,6 +123,12 @@ def _keyed(rows: list[Row], ids: Sequence[str]) -> list[tuple[list[str], list[Ro
     body = [(line, cells + [""] * (len(header) - len(cells))) for line, cells in body]
     columns = dict.fromkeys([*headers.find(header, headers.SPECIMEN), *range(len(header))])
     return [(header, body, key, _match(ids, [cells[key] for _, cells in body])) for key in columns]
+
+
+def _by_chance(header: list[str], rows: list[Row], key: int) -> bool:
+    """Whether a column may only number the rows, beside another that is headed as the ids."""
+    named = headers.find(header, headers.SPECIMEN)
+    return bool(named) and key not in named and all(cells[key].isdecimal() for _, cells in rows)
 
 
 def _match(ids: Sequence[str], keys: Sequence[str]) -> list[list[int]]:
@@ -159,7 +175,8 @@ def _report_matches(
     log: Log, title: str, keys: list[str], ids: Sequence[str], matches: list[list[int]]
 ) -> None:
     pairs = [(name, keys[found[0]]) for name, found in zip(ids, matches, strict=True) if found]
-    if inexact := [f"{name!r} as {key!r}" for name, key in pairs if name != key]:
+    respelt = [pair for pair in pairs if len({_FILE_ENDING.sub("", text) for text in pair}) > 1]
+    if inexact := [f"{name!r} as {key!r}" for name, key in respelt]:
         log.note(f"Some ids are spelt differently in {title}: {listing(inexact, 3)}.")
     if len(pairs) < len(ids):
         log.note(

@@ -137,7 +137,8 @@ def _output_format(path: PathLike, format: str | None) -> str:
         return mesh
     name = format_name(format) if format else _format_by_suffix(Path(path))
     # Programs that read these suffixes expect bare coordinates.
-    if name not in _WRITABLE or (not format and Path(path).suffix.lower() in (".particles", ".xy", ".xyz")):
+    bare = Path(path).suffix.lower() in (".particles", ".lpts", ".wpts", ".xy", ".xyz")
+    if name not in _WRITABLE or (bare and not format):
         raise ShapecovError(
             f"Cannot write {path} in that format. End the name with .tps, .csv, .tsv, .mrk.json, .fcsv or "
             f".nc (for a mesh, .ply or .vtk), or name one of the formats {', '.join(_WRITABLE)}."

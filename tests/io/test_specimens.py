@@ -44,9 +44,8 @@ def test_rows_go_to_their_specimens_however_the_table_is_saved(join, table):
 def test_whatever_fails_to_match_is_named(join):
     with pytest.warns(ShapecovWarning) as caught:
         shapes = join(TABLE.replace("c,m", "d,m").replace("007,f", "007,NA"))
-    assert ["1 specimen: c." in str(caught[0].message), "table.csv: d." in str(caught[1].message)] == [
-        True
-    ] * 2
+    assert "1 specimen: c." in str(caught[0].message)
+    assert "table.csv: d." in str(caught[1].message)
     assert shapes.sex.values.tolist() == ["", "f", ""]
     assert_array_equal(shapes.headSize, [1, 2.25, np.nan])
     assert str(caught[0].message) in shapes.attrs["notes"]
@@ -64,6 +63,19 @@ def test_whatever_fails_to_match_is_named(join):
 def test_a_table_that_cannot_be_joined_is_refused(join, table, message):
     with pytest.raises(ShapecovError, match=message):
         join(table)
+
+
+def test_row_numbers_do_not_pass_for_ids(save):
+    numbered = save("".join(f"LM=2\n1 2\n3 4\nIMAGE={name}.jpg\nID={i}\n" for i, name in enumerate("abc")))
+
+    def sexes(text):
+        return "".join(shapecov.read(numbered, table=save(text, "t.csv")).sex.values)
+
+    assert sexes(",photo,sex\n0,c,m\n1,a,f\n2,b,u\n") == "fum"
+    with pytest.warns(ShapecovWarning, match=r"1 specimen: 1\.|t.csv: 11\."):
+        assert sexes(",id,sex\n0,2,m\n1,0,f\n2,11,u\n") == "fm"
+    with pytest.warns(ShapecovWarning, match="If those numbers are the ids"):
+        assert sexes(",id,sex\n0,x,m\n1,y,f\n2,z,u\n") == "mfu"
 
 
 def test_a_loose_spelling_never_serves_two_specimens():

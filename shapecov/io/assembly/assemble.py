@@ -107,8 +107,11 @@ def settle_curves(stated: tuple[Curve, ...] | None, values: Floats, log: Log) ->
     if stated is not None:
         return stated
     found = detect_curves(values)
-    assumed = f"{format_spec(found)} (counted from 1) was assumed" if found else "none was found"
-    log.note(f"No curves are stated, and from the mean shape {assumed}; curves= (--curves) sets them.")
+    guess = f"Landmarks {format_spec(found)} follow smooth lines, so they were taken as curves"
+    log.note(
+        f"The files state no curves. {guess if found else 'The landmarks were taken as separate points'}. "
+        "To change that, use curves= (--curves)."
+    )
     return found
 
 

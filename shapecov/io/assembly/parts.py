@@ -20,11 +20,11 @@ from shapecov.io.records import Log, Record, split_name
 Grid = dict[str, dict[str, Record]]  # by part, then by subject
 
 # Files of these programs share their subject's frame. Those of others may be different views of it.
-_ONE_FRAME = (".particles", ".mrk.json", ".json", ".fcsv")
-# Parts differ if mixing them makes shapes this many times less alike, and by more than species of one genus
+_ONE_FRAME = (".particles", ".lpts", ".wpts", ".mrk.json", ".json", ".fcsv")
+# Parts differ if mixing them makes shapes this many times less alike, and by more than related species
 # do. Chosen by judgement.
 _TIMES_LESS_ALIKE = 3
-_LEAST_DISTANCE = 0.08
+_LEAST_DISTANCE = 0.2
 _SAMPLE = 20  # subjects that suffice to tell
 _MOST_PARTS = 50
 
@@ -33,7 +33,10 @@ def join_parts(records: list[Record], join: bool | None, log: Log) -> list[Recor
     """Make one record of each subject's files, if their names form a grid of subjects and unlike parts."""
     if join is False or len(records) < 2 or len({record.path for record in records}) < len(records):
         return records
-    grids = list(_grids(records))
+    # All files are one subject's only as a last resort, and unasked only if they are its points and curves.
+    lists = sum(bool(len(record.points)) for record in records)
+    grids = sorted(_grids(records), key=lambda grid: len(_subjects(grid)) == 1)
+    grids = [grid for grid in grids if len(_subjects(grid)) > 1 or join or lists == 1]
     grid = next((grid for grid in grids if _differ(grid)), grids[0] if join and grids else None)
     if grid is None:
         if join:
@@ -42,7 +45,7 @@ def join_parts(records: list[Record], join: bool | None, log: Log) -> list[Recor
                 "s01_femur and s01_pelvis."
             )
         return records
-    subjects = list(dict.fromkeys(subject for files in grid.values() for subject in files))
+    subjects = _subjects(grid)
     found = (
         f"The files hold {len(grid)} different parts ({listing(part or '(no name)' for part in grid)}) of "
         f"{plural(len(subjects), 'subject')}."
@@ -59,6 +62,10 @@ def join_parts(records: list[Record], join: bool | None, log: Log) -> list[Recor
         raise ShapecovError(found + remedy)
     log.note(f"{found} Each file was taken as a specimen.{remedy}", doubt=True)
     return records
+
+
+def _subjects(grid: Grid) -> list[str]:
+    return list(dict.fromkeys(subject for files in grid.values() for subject in files))
 
 
 def _joined(subjects: Sequence[str], grid: Grid, log: Log) -> Iterator[Record]:
@@ -100,12 +107,13 @@ def _cuts(paths: Sequence[Path]) -> Iterator[list[tuple[str, str]]]:
     if len({path.parent for path in paths}) > 1:
         yield [(stem, path.parent.name) for stem, path in zip(stems, paths, strict=True)]
         yield [(path.parent.name, stem) for stem, path in zip(stems, paths, strict=True)]
-    words = [re.split(r"([-_. ]+)", stem) for stem in stems]  # with the separators between them
-    longest = max(map(len, words))
-    places = [*range(-2, -longest, -2), *range(1, longest, 2)]
-    halves = [[("".join(each[:place]), "".join(each[place:][1:])) for each in words] for place in places]
-    yield from halves
-    yield from ([(subject, part) for part, subject in cuts] for cuts in halves)
+    for separator in (r"([-_. ]+)", r"([-_. ]+|(?<=\d)(?=[A-Za-z])|(?<=[A-Za-z])(?=\d))"):
+        words = [re.split(separator, stem) for stem in stems]  # with the separators between them
+        longest = max(map(len, words))
+        places = [*range(-2, -longest, -2), *range(1, longest, 2)]
+        halves = [[("".join(each[:at]), "".join(each[at:][1:])) for each in words] for at in places]
+        yield from halves
+        yield from ([(subject, part) for part, subject in cuts] for cuts in halves)
 
 
 def _content(record: Record) -> tuple[int, int]:

@@ -1,6 +1,7 @@
 """Choosing how to read a matrix of numbers as shapes, by how much the shapes resemble each other."""
 
-from collections.abc import Collection
+from collections import Counter
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +10,7 @@ from shapecov._typing import Floats
 from shapecov._words import plural
 from shapecov.io.assembly.missing import without_codes
 from shapecov.io.assembly.resemblance import Resemblance, resemblance
+from shapecov.io.records import Record
 from shapecov.io.source import Source
 
 # The indices (specimen n, landmark k, axis d) that run down the rows and along them, slowest first.
@@ -22,12 +24,16 @@ LAYOUTS = {
 }
 BY_ROWS = ("rows", "rows-xxyy")
 
-# All found by trial, on 29 real sets saved in every layout. Lengths are in nats a value.
+# All found by trial, on samples of 30 real sets saved in every layout. Lengths are in nats a value.
 _LEAD = 0.05  # a clear lead, with _LEAD_IN_ALL more nats for the whole table
 _LEAD_IN_ALL = 4
 _CUSTOM = 0.05  # what a reading needs on top, to displace the customary one
+_SLACK = 0.05  # by how much it may still lose on length or on likeness alone
 _RARE = 0.15  # the handicap of "stacked", which few programs write
-_UNLIKE_WEIGHT = 0.3  # a transposed table may be as short to describe, but its shapes are less alike
+# A transposed table may be as short to describe, but its "shapes" lie much further from their mean than real
+# ones do or, if the specimens lay far apart, much nearer. Each end of the usual range has its weight.
+_USUAL_DISTANCES = 0.025, 0.1
+_TOO_ALIKE_WEIGHT, _UNLIKE_WEIGHT = 0.1, 0.5
 _UNLIKE = 0.5  # the distance beyond which shapes hardly resemble each other
 # One shape, or shapes of two landmarks, cannot show a likeness. They count as loosely alike.
 _UNTESTED = 0.25
@@ -49,6 +55,14 @@ class Reading:
         """How a user asks for it."""
         d = self.shapes.shape[2]
         return f"layout={self.layout!r}, dimensions={d} (--layout {self.layout} --dimensions {d})"
+
+    @property
+    def remark(self) -> str:
+        """What to say if it is taken unasked."""
+        return (
+            f"The shapes resemble each other best if {self}, so it was read that way. To confirm it, say "
+            f"{self.option}."
+        )
 
 
 def unfold(matrix: Floats, layout: str, d: int) -> Floats | None:
@@ -80,19 +94,34 @@ class Comparison:
                     self._found[layout, axes] = resemblance(shapes, max(rounding, 1e-6))
                     self._readings[layout, axes] = Reading(layout, np.asarray(unfold(matrix, layout, axes)))
         self.ranked = sorted(self._readings.values(), key=self.score)
+        # If rows do not come out even, the rival of any other layout is rows with a column too many.
+        self._uneven = np.inf
+        if "rows" in layouts and self.ranked and not self.of("rows") and (width := matrix.shape[1]) > 6:
+            trimmed = Comparison(source, matrix[:, : width - width % (d or 2)], BY_ROWS, d)
+            self._uneven = trimmed.score(trimmed.ranked[0])
 
     def distance(self, reading: Reading) -> float:
         """How far its shapes usually lie from their mean."""
         found = self._found[reading.layout, reading.shapes.shape[2]]
         return found.distance if len(reading.shapes) > 1 and reading.shapes.shape[1] > 2 else _UNTESTED
 
+    def is_usual(self, reading: Reading) -> bool:
+        """Whether its shapes are about as alike as real ones."""
+        return _USUAL_DISTANCES[0] < self.distance(reading) < 1.5 * _USUAL_DISTANCES[1]
+
     def score(self, reading: Reading) -> float:
-        """Its description length, and a penalty for unlike shapes."""
+        """Its description length, and a penalty for shapes that are not as alike as real ones."""
+        return self._length(reading) + self._penalty(reading) + _RARE * (reading.layout == "stacked")
+
+    def _length(self, reading: Reading) -> float:
+        return self._found[reading.layout, reading.shapes.shape[2]].length
+
+    def _penalty(self, reading: Reading) -> float:
         # Readings that agree on the specimens share the penalty: a wrong order of axes only inflates sizes.
         kin = [key for key in self._found if key[0].partition("-")[0] == reading.layout.partition("-")[0]]
         best = self._readings[min(kin, key=lambda key: self._found[key].length)]
-        penalty = _UNLIKE_WEIGHT * np.log(self.distance(best) + 0.01) + _RARE * (reading.layout == "stacked")
-        return float(self._found[reading.layout, reading.shapes.shape[2]].length + penalty)
+        below, above = np.log(max(self.distance(best), 0.005) / np.array(_USUAL_DISTANCES))
+        return float(max(-_TOO_ALIKE_WEIGHT * below, _UNLIKE_WEIGHT * above, 0))
 
     def lead(self, reading: Reading, others: Collection[Reading]) -> float:
         """By how much it beats the best of the others, beyond what a clear lead takes."""
@@ -101,8 +130,17 @@ class Comparison:
 
     def displaces_rows(self, reading: Reading) -> bool:
         """Whether a reading gives several alike shapes, and clearly beats rows of x1 y1 x2 y2."""
+        rows = self.of("rows")
         alike = len(reading.shapes) > 1 and self.distance(reading) < _UNLIKE
-        return alike and reading.layout != "rows" and self.lead(reading, self.of("rows")) > _CUSTOM
+        # A lead that one measure gives and the other contradicts is only a doubt.
+        agreed = all(
+            self._length(reading)
+            < self._length(other) + _SLACK * (self.is_usual(reading) > self.is_usual(other))
+            and self._penalty(reading) < self._penalty(other) + _SLACK
+            for other in rows[:1]
+        )
+        agreed &= self.score(reading) < self._uneven
+        return alike and agreed and reading.layout != "rows" and self.lead(reading, rows) > _CUSTOM
 
     def of(self, layout: str) -> list[Reading]:
         """The readings in one layout, best first."""
@@ -138,6 +176,11 @@ def arrange(
         raise source.error(
             f"{plural(len(matrix), 'row')} of {matrix.shape[1]} values do not make whole landmarks in "
             f"{stated or '2 or 3'} dimensions. Check for a lost or an extra column."
+            + "".join(
+                f" Or, if {other}, say {other.option}."
+                for other in comparison.of("stacked")
+                if len(other.shapes) == 1 and not wanted
+            )
         )
     chosen = options[0]
     _, k, axes = chosen.shapes.shape
@@ -159,13 +202,20 @@ def arrange(
     return chosen
 
 
+def pooled_winner(settings: Source, records: Sequence[Record]) -> Reading | None:
+    """The reading that small files show only together: one specimen a file, in a row or a row an axis."""
+    sizes = set(Counter(record.path for record in records).values())
+    pooled = len(sizes) == 1 and max(sizes) <= 3 < len(records) and not settings.layout
+    if not pooled or len({r.points.size for r in records}) > 1 or not all(r.unnamed_layout for r in records):
+        return None
+    matrix, rows = np.array([record.points.ravel() for record in records]), max(sizes)
+    winner = Comparison(settings, matrix, [*BY_ROWS, "stacked"], settings.dimensions).winner
+    return winner if winner and (winner.layout in BY_ROWS or winner.shapes.shape[2] == rows) else None
+
+
 def adopt(source: Source, reading: Reading) -> Reading:
     """Say that an unusual reading was taken."""
-    source.note(
-        f"The shapes resemble each other best if {reading}, so it was read that way. To confirm it, say "
-        f"{reading.option}.",
-        doubt=True,
-    )
+    source.note(reading.remark, doubt=True)
     return reading
 
 
@@ -178,7 +228,9 @@ def _doubt(comparison: Comparison, chosen: Reading, *, assumed: bool) -> str:
     beaten = (
         rivals and comparison.lead(rivals[0], [chosen]) > _CUSTOM and (assumed or len(rivals[0].shapes) > 1)
     )
-    if beaten or (rivals and assumed and n > 2 and comparison.lead(chosen, rivals) <= 0):
+    # Shapes as alike as real ones are not doubted for a tie with shapes that are far less so.
+    peers = [r for r in rivals if not comparison.is_usual(chosen) or comparison.distance(r) < _UNTESTED]
+    if beaten or (peers and assumed and n > 2 and comparison.lead(chosen, peers) <= 0):
         return (
             f"Took it that {chosen}, but the values fit {'better' if beaten else 'about as well'} if "
             f"{rivals[0]}. If so, say {rivals[0].option}."

@@ -36,7 +36,11 @@ def parse_npy(source: Source) -> list[Record]:
         values = _axes_in_the_middle(source, values)
     if values.ndim != 3 or values.shape[2] not in (2, 3):
         raise source.not_landmarks(f"its layout is {shape}", "Save (specimens, landmarks, 2 or 3 axes).")
-    return [Record(source.path, points=points) for points in values]
+    ids = [f"{source.path.stem}_{i + 1}" for i in range(len(values))] if len(values) > 1 else [""]
+    return [
+        Record(source.path, None, name, points, unnamed_axes=True)
+        for name, points in zip(ids, values, strict=True)
+    ]
 
 
 def _axes_in_the_middle(source: Source, values: Floats) -> Floats:

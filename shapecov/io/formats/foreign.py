@@ -3,8 +3,6 @@
 import re
 from pathlib import Path
 
-import numpy as np
-
 from shapecov.io.records import ForeignError
 from shapecov.io.source import Source, plain_floats
 
@@ -12,12 +10,17 @@ OUTLINES = "For masks and outlines, use read_outlines and then from_outlines."
 SURFACES = "For meshes and 3D masks, use read_surfaces and then from_surfaces."
 _AS_TABLE = "a table headed specimen,landmark,x,y"
 _AS_COCO = f"Convert it to COCO keypoints, or to {_AS_TABLE}."
+_VTK = "a VTK file", f"{SURFACES} If its points are landmarks, save them as rows of x y z."
+_ASF = (
+    "an ASF file of the AAM-API",
+    f"Copy its third and fourth columns, times the image's width and height, into {_AS_TABLE}.",
+)
 
 _SUFFIXES = [
     (r"png|tiff?|jpe?g|bmp|gif", "an image", OUTLINES),
     (r"roi", "an ImageJ selection", f"{OUTLINES} For points, save ImageJ's Measure table."),
     (r"stl|ply|obj|off", "a mesh", SURFACES),
-    (r"vt[kpu]", "a VTK file", f"{SURFACES} If its points are landmarks, save them as rows of x y z."),
+    (r"vt[kpu]", *_VTK),
     (
         r"nii|nii\.gz|nrrd|nhdr|mha|mhd|dcm",
         "a medical image",
@@ -29,16 +32,17 @@ _SUFFIXES = [
 ]
 # Each pattern is searched for at the start of the text.
 _CONTENTS = [
-    (r"\A# vtk DataFile|<VTKFile", "a VTK file", _SUFFIXES[3][2]),
+    (r"\A# vtk DataFile|<VTKFile", *_VTK),
     (
         r"^Stratovan Checkpoint",
         "a Stratovan Checkpoint file",
         "In Checkpoint, export the landmarks as NTS or CSV.",
     ),
+    (r"AAM Shape File|^#\s*number of model points", *_ASF),
     (
-        r"AAM Shape File|^#\s*number of model points",
-        "an ASF file of the AAM-API",
-        f"Copy its third and fourth columns, times the image's width and height, into {_AS_TABLE}.",
+        r"\AMNI Tag Point File",
+        "an MNI tag file",
+        "Keep the first three numbers of each point, as rows of x y z.",
     ),
     (r"<dataset[\s>][\s\S]*<images[\s>/]", "imglab XML, as dlib uses", _AS_COCO),
     (
@@ -70,7 +74,7 @@ def refuse_foreign(source: Source) -> None:
         if re.search(pattern, head, re.MULTILINE | re.IGNORECASE):
             raise ForeignError(source.path, kind, remedy)
     if source.path.suffix.lower() == ".asf":
-        raise ForeignError(source.path, *_CONTENTS[2][1:])
+        raise ForeignError(source.path, *_ASF)
     if source.path.name.lower().endswith("wptsfeatures.particles"):
         raise ForeignError(source.path, "a feature file of ShapeWorks", "Name the _local.particles files.")
     if not source.layout and _is_yolo(source):
@@ -79,28 +83,15 @@ def refuse_foreign(source: Source) -> None:
 
 
 def _is_yolo(source: Source) -> bool:
-    """Whether each row is a class, a box within the unit square, and perhaps keypoints in that box."""
+    """Whether each row is a class and then a box, keypoints or a polygon in the unit square."""
     rows = [text.split() for _, text in source.lines[:50]]
-    if (
-        not rows
-        or len(set(map(len, rows))) > 1
-        or len(rows[0]) < 5
-        or not all(r[0].isdecimal() for r in rows)
-    ):
+    # Rows numbered 1, 2, 3 are specimens, whereas classes repeat.
+    if not rows or len({row[0] for row in rows}) == len(rows) > 2:
         return False
-    if (values := plain_floats([word for row in rows for word in row[1:]])) is None:
+    if not all(len(row) > 4 and row[0].isdecimal() and len(row[0]) < 3 for row in rows):
         return False
-    values = values.reshape(len(rows), -1)
-    box, rest = values[:, None, :4], values[:, 4:]
-    if not (((values >= 0) & (values <= 1)) | (values == 2)).all() or not (box % 1).any():
-        return False
-    # Rows numbered 1, 2, 3 are specimens, whereas classes repeat or start at 0.
-    if len({row[0] for row in rows}) == len(rows) > 2:
-        return False
-    for step in (3, 2):
-        if rest.size and rest.shape[1] % step == 0:
-            points = rest.reshape(len(rows), -1, step)[..., :2]
-            inside = (np.abs(points - box[..., :2]) <= 0.55 * box[..., 2:]).all(axis=2)
-            if (inside | ~points.any(axis=2)).mean() >= 0.8:
-                return True
-    return not rest.size
+    values = plain_floats([word for row in rows for word in row[1:]])
+    # A 2 says that a keypoint is visible.
+    return values is not None and bool(
+        (((values >= 0) & (values <= 1)) | (values == 2)).all() and (values % 1).any()
+    )

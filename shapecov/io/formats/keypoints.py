@@ -12,6 +12,8 @@ from shapecov.io.formats.json_points import is_json, member, positions
 from shapecov.io.records import ForeignError, Record, split_name
 from shapecov.io.source import Source, tidy
 
+_REGIONS = frozenset(["polygon", "rectangle", "oriented_rectangle", "circle", "line", "linestrip", "mask"])
+
 
 def recognise_coco(source: Source) -> bool:
     """Whether the JSON has annotations of images, or is a detector's list of them."""
@@ -55,7 +57,7 @@ def _by_id(source: Source, content: Any, key: str) -> dict[str, Any]:
 
 
 def _text(value: object) -> str:
-    return tidy(str(value)).strip()
+    return "" if value is None else tidy(str(value)).strip()
 
 
 def _read_keypoints(source: Source, record: Record, values: list[Any]) -> None:
@@ -95,15 +97,16 @@ def parse_labelme(source: Source) -> list[Record]:
     for shape, kind in zip(shapes, kinds, strict=True):
         if kind in ("point", "points"):
             label, group = _text(shape.get("label", "")), shape.get("group_id")
-            groups["" if group is None else _text(group)] += [
-                (label, p) for p in member(source, shape, "points", list)
-            ]
+            groups[_text(group)] += [(label, p) for p in member(source, shape, "points", list)]
     if not shapes:
         return [Record(source.path)]
     if not groups:
         raise ForeignError(source.path, "a LabelMe file with no points", OUTLINES)
     if others := sorted(set(kinds) - {"point", "points"}):
-        source.note(f"Read the points, and passed over shapes of the type {listing(others)}.")
+        known = _REGIONS.issuperset(others)
+        source.note(
+            f"Read the points, and passed over shapes of the type {listing(others)}.", doubt=not known
+        )
     every = [pair for own in groups.values() for pair in own]
     if len({label for label, _ in every}) == len(every) or all(len(own) == 1 for own in groups.values()):
         groups = defaultdict(list, {"": every})
@@ -111,7 +114,7 @@ def parse_labelme(source: Source) -> list[Record]:
     for group, own in groups.items():
         record = Record(source.path, points=positions(source, [point for _, point in own], 2), y_down=True)
         record.id = f"{split_name(source.path)[0]}_{group}" if len(groups) > 1 else ""
-        record.fields["image"] = _text(source.json.get("imagePath") or "")
+        record.fields["image"] = _text(source.json.get("imagePath"))
         labels = [label for label, _ in own]
         # People place labelled points in any order, and leave out those that they cannot see.
         if len(set(labels) - {""}) == len(labels):

@@ -92,7 +92,7 @@ FORMATS = {
     "tsv": Format("table", (".tsv", ".tab"), _on_request, layouts.parse, layouts.render_tsv),
     "csv": Format(
         "table",
-        (".csv", ".txt", ".particles", ".xy", ".xyz", ".dat"),
+        (".csv", ".txt", ".particles", ".lpts", ".wpts", ".xy", ".xyz", ".dat"),
         _on_request,
         layouts.parse,
         layouts.render_csv,

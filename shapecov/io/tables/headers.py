@@ -9,6 +9,7 @@ _UNIT = r"(?:px|pix|pixels?|mm|cm|[uµμ]m|m|microns?|in|inch)"
 _NOISE = r"(?:coord(?:inate)?s?|pos(?:ition)?|location|value|point|landmark|lm|axis)"
 _AXIS = re.compile(rf"{_NOISE}?([xyz]){_NOISE}?{_UNIT}?")
 _AXIS_FIRST = re.compile(r"([xyz])(?:[\W_]*coord[\W_]*(?=\d)|[\W_]+|(?=\d|lm\d|pos\d))(.+)", re.IGNORECASE)
+_IN_UNIT = re.compile(rf"(?<=\d)\s*[(\[]\D*[)\]]$|\s*[(\[]{_UNIT}[)\]]$", re.IGNORECASE)
 _AXIS_LAST = re.compile(r"(.*\d|.+?(?=[\W_]))[\W_]*([xyzXYZ])|(.*[a-z])([XYZ])")
 _NO_LANDMARK = re.compile(r"centroid|\w*size|scale|res(olution)?|spacing|offset|mean|sd|pixels?")
 _NUMBERED = re.compile(r"(\D*)(\d{1,9})")
@@ -107,10 +108,10 @@ def landmark_columns(headers: Sequence[str]) -> dict[str, dict[str, list[int]]]:
     """Each landmark's columns by axis, in a table with one specimen a row: x1, 1_x, nose.X and so on."""
     landmarks: dict[str, dict[str, list[int]]] = defaultdict(lambda: defaultdict(list))
     spelling: dict[str, str] = {}
-    for column, header in enumerate(map(_bare, headers)):
-        if found := _AXIS_LAST.fullmatch(header):
+    for column, header in enumerate(headers):
+        if found := _AXIS_LAST.fullmatch(_bare(header)):
             name, axis = found[1] or found[3], found[2] or found[4]
-        elif found := _AXIS_FIRST.fullmatch(header):
+        elif found := _AXIS_FIRST.fullmatch(_IN_UNIT.sub("", header)):  # "X orbit (left)" keeps its side
             axis, name = found[1], found[2]
         else:
             continue
@@ -127,6 +128,8 @@ def numbered_columns(headers: Sequence[str]) -> list[list[int]]:
     for column, header in enumerate(headers):
         if found := _NUMBERED.fullmatch(simplify(header)):
             runs[found[1]].append((column, int(found[2])))
+    for run in runs.values():
+        run.sort(key=lambda entry: entry[1])
     return [
         [column for column, _ in run]
         for stem, run in sorted(runs.items(), key=lambda item: "raw" not in item[0])

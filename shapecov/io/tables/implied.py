@@ -3,7 +3,9 @@
 import re
 from collections import Counter
 
-from shapecov.io.source import is_number
+import numpy as np
+
+from shapecov.io.source import is_number, plain_floats
 from shapecov.io.tables.cells import Row
 
 _TITLE_ROWS = 10
@@ -28,8 +30,8 @@ def _width(cells: list[str]) -> int:
 
 
 def _counts(cells: list[str]) -> bool:
-    plain = [cell.removesuffix(".0") for cell in cells] if len(cells) > 3 else cells
-    return any(plain == [str(first + i) for i in range(len(cells))] for first in (0, 1))
+    values = plain_floats(cells)
+    return values is not None and values[0] in (0, 1) and bool((np.diff(values) == 1).all())
 
 
 def _unlike_data(cells: list[str], start: int, below: list[list[str]]) -> bool:
@@ -47,7 +49,7 @@ def _counted(cells: list[str], below: list[list[str]]) -> list[str] | None:
     start = numbers[0]
     corner = start > 0 and not cells[0] and all(row[0] for row in below)
     # A short row such as "1, 2" or "nose, 0, 1" may well be a point.
-    possible = len(run) > 3 or (run[0] == "0" and not start)
+    possible = len(run) > 3 or (run[0] == "0" and run[1] == "1" and not start)
     if not corner and not (possible and _unlike_data(run, start, below)):
         return None
     return [*cells[:start], *(f"V{i + 1}" for i in range(len(run))), *cells[start + len(run) :]]

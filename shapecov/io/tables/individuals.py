@@ -28,10 +28,9 @@ def split_individuals(source: Source, records: list[Record], names: Sequence[str
     if stated:
         members = _members([name.partition(OF_INDIVIDUAL)[::2] for name in names])
     else:
-        options = [each for each in _groupings(names) if source.join is False or _move_apart(records, each)]
-        if not options:
+        members = next(_groupings(names), {})
+        if not members or (source.join is None and not _move_apart(source, records, members)):
             return records
-        members = options[0]
     parts = list(max(members.values(), key=len))
     # DeepLabCut keeps landmarks of the arena under an individual named "single".
     if others := [who for who, own in members.items() if own.keys() != set(parts)]:
@@ -71,10 +70,20 @@ def _groupings(names: Sequence[str]) -> Iterator[Members]:
             yield members
 
 
-def _move_apart(records: Sequence[Record], members: Members) -> bool:
+def _move_apart(source: Source, records: Sequence[Record], members: Members) -> bool:
+    """Whether the individuals are clearly more alike than the whole rows. A lesser sign is a doubt."""
     if len(records) < 3:
         return False
     rows = np.array([record.points for record in records[:: 1 + len(records) // 200]])
     parts = list(next(iter(members.values())))
     animals = np.concatenate([rows[:, [own[part] for part in parts]] for own in members.values()])
-    return resemblance(rows).distance > _TIMES_MORE_ALIKE * resemblance(animals).distance
+    whole, apart = resemblance(rows), resemblance(animals)
+    if whole.distance > _TIMES_MORE_ALIKE * apart.distance:
+        return True
+    if apart.length < whole.length:
+        source.note(
+            f"Each row was taken as one specimen. If {listing(members)} are separate individuals, say "
+            "join=False (--no-join).",
+            doubt=True,
+        )
+    return False

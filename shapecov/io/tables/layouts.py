@@ -65,6 +65,9 @@ def _read_rows(source: Source, rows: list[Row], *, wide: bool = False) -> list[R
         raise source.not_landmarks("it is empty", "Check that it was saved.")
     if {"before", "slide", "after"} <= set(map(headers.simplify, rows[0][1])):
         raise source.not_landmarks("it is a table of sliders", "Pass it as curves= (--curves).")
+    if len(rows) > 2 and _TOTAL.fullmatch(rows[-1][1][0]) and _is_footer(rows[-1][1], rows[-2][1]):
+        source.note(f"Passed over line {rows[-1][0]}, which holds no landmark.", doubt=True)
+        rows = rows[:-1]
     top = _find_header(rows)
     headed = top is not None and bool(
         headers.axis_columns(rows[top][1]) or headers.landmark_columns(rows[top][1])
@@ -124,8 +127,8 @@ def _cut_table(source: Source, header: list[str], rows: list[Row]) -> Table:
         if cells[0].startswith("#") and not any(map(is_number, cells[1:])):
             continue
         units = i == 0 and not any(re.search(r"\d", cell) for cell in cells)
-        units = units and any(re.fullmatch(r"\W*(px|pixels?|[cmuµ]m)\W*", cell) for cell in cells)
-        if units:
+        dashes = len(cells) > 3 and set(cells) <= {"", "-"}
+        if units and (dashes or any(re.fullmatch(r"\W*(px|pixels?|[cmuµ]m)\W*", cell) for cell in cells)):
             passed.append(line)
         else:
             kept.append((line, cells))

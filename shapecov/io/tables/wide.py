@@ -10,13 +10,10 @@ from shapecov._typing import Floats
 from shapecov.io.assembly.confidence import AS_CONFIDENCE, ends_in_confidence
 from shapecov.io.assembly.readings import BY_ROWS, LAYOUTS, Comparison, Reading, adopt, arrange
 from shapecov.io.records import Record
-from shapecov.io.source import Source
+from shapecov.io.source import Source, is_number
 from shapecov.io.tables import headers
 from shapecov.io.tables.columns import Table
 from shapecov.io.tables.individuals import split_individuals
-
-# A header such as x1, y1 is believed while its shapes lie this near their mean, as nearly all real sets do.
-_BELIEVED = 0.15
 
 
 def read_wide(table: Table, landmarks: dict[str, dict[str, list[int]]]) -> list[Record]:
@@ -27,7 +24,7 @@ def read_wide(table: Table, landmarks: dict[str, dict[str, list[int]]]) -> list[
     if odd := [name for name, own in landmarks.items() if any(len(own[axis]) != 1 for axis in axes)]:
         raise table.source.error(
             f"landmark {listing(odd)} needs exactly one column for each of {', '.join(axes)}. "
-            "Correct the header."
+            "Correct the header or, if it has several sets of coordinates, keep one."
         )
     names = list(landmarks)
     if all(name.isdecimal() for name in names):
@@ -48,21 +45,29 @@ def read_wide(table: Table, landmarks: dict[str, dict[str, list[int]]]) -> list[
 def _side_by_side(table: Table, columns: list[int], matrix: Floats, d: int) -> Reading | None:
     """The reading in which the names over the columns are those of specimens, if that is the right one."""
     source, layouts = table.source, ("rows", "side-by-side")
-    if source.layout == "rows" or (_names_specimens(table) and source.layout not in layouts):
+    if source.layout == "rows":
         return None
     if source.layout not in (None, *layouts):
-        if table.transposed:
+        if table.transposed or _names_specimens(table):
             return None
         raise source.error(f"its header names the axes, which rules out the layout {source.layout!r}.")
     comparison = Comparison(source, matrix, layouts, d)
-    plain, turned = (next(iter(comparison.of(layout)), None) for layout in layouts)
     if source.layout:
-        return turned
-    # R heads an array x.a, y.a, x.b, y.b. Any other header has to give unlike shapes before it is doubted.
+        return next(iter(comparison.of(source.layout)), None)
+    if not (turned := comparison.winner):
+        return None
+    # R heads an array x.a, y.a, x.b, y.b. Any other header yields only if its own shapes are unusual.
     from_r = bool(re.match(r"[xyz]\.", table.header[columns[0]], re.IGNORECASE))
-    suspect = from_r or table.transposed or bool(headers.find(table.header, headers.LANDMARK))
-    if plain and comparison.winner and (suspect or comparison.distance(plain) > _BELIEVED):
-        return adopt(source, comparison.winner)
+    suspect = from_r or table.transposed or headers.find(table.header, headers.LANDMARK)
+    better = comparison.is_usual(turned) > comparison.is_usual(comparison.of("rows")[0])
+    if (suspect or better) and not _names_specimens(table):
+        return adopt(source, turned)
+    if comparison.is_usual(turned):
+        source.note(
+            f"Took each row as a specimen, but the values fit better if {turned}. "
+            f"If so, say {turned.option}.",
+            doubt=True,
+        )
     return None
 
 
@@ -83,17 +88,12 @@ def read_unnamed(table: Table, columns: Sequence[int], reading: Reading | None =
     reading = reading or arrange(source, matrix, layouts=layouts)
     if reading.layout not in BY_ROWS:
         titles = [table.header[column] for column in columns]
-        return _turned_records(
-            table,
-            columns,
-            reading,
-            titles if reading.layout.startswith("columns") else titles[:: reading.shapes.shape[2]],
-        )
+        step = 1 if reading.layout.startswith("columns") else reading.shapes.shape[2]
+        return _turned_records(table, columns, reading, titles[::step])
     records = _records(table, columns, reading.shapes)
-    for record, own in (
-        zip(records, confidence, strict=True) if confidence is not None and np.ptp(confidence) else ()
-    ):
-        record.confidence = own
+    for i, record in enumerate(records):
+        record.unnamed_layout = confidence is None and reading.layout == "rows"
+        record.confidence = confidence[i] if confidence is not None and np.ptp(confidence) else None
     return records
 
 
@@ -119,10 +119,10 @@ def _records(table: Table, columns: Sequence[int], values: Floats, used: Sequenc
     known = headers.find(table.header, headers.SPECIMEN)
     # The first column that tells all rows apart, but a column of text before R's or Excel's row numbers.
     unique = [column for column in known + others if len(set(table.column(column))) == len(table.rows)]
-    unique.sort(key=lambda column: column not in known and "".join(table.column(column)).isdecimal())
+    unique.sort(key=lambda column: column not in known and all(map(is_number, table.column(column))))
     plain = headers.find(table.header, ["specimen", "specimenid", "id"])
     plain += [0] * (columns[0] > 0 and not any(table.header[: columns[0]]) and not unique)
-    chosen = (plain + [column for column in unique if column in known or column < columns[0]] + known)[:1]
+    chosen = (plain + [column for column in unique if column in known or column < min(columns)] + known)[:1]
     ids = table.column(chosen[0]) if chosen else [""] * len(values)
     records = [
         Record(table.source.path, line, name, points)
@@ -142,7 +142,7 @@ def _turned_records(
     n, k, d = reading.shapes.shape
     labels = table.column(min(columns) - 1) if min(columns) else []
     ids = table.column(0)[::d] * bool(labels) if reading.layout == "stacked" else titles
-    ids = ids if len(set(ids) - {""}) == n and not re.fullmatch(r"[VX]1", ids[0]) else [""] * n
+    ids = ids if len(set(ids) - {""}) == n and not re.fullmatch(r"(?i)[VX]1", ids[0]) else [""] * n
     names = labels if reading.layout == "side-by-side" and len(set(labels) - {""}) == k else None
     return [
         Record(table.source.path, None, name, points, names)
