@@ -1,9 +1,9 @@
 """Sliding semilandmarks along their curves.
 
-A landmark moves along the polygon through its specimen's landmarks. With y the specimen laid on the mean
-shape m, the slides minimise the sum over axes of ``(y - m)' E (y - m)``. For the bending energy, E is that of
-the thin-plate spline on m (Bookstein 1997), which no affine map changes. For the Procrustes distance, E is
-the identity with the pose projected out. With U holding the tangents, a Gauss-Newton step is
+A landmark moves along the polygon through its specimen's landmarks. With y the specimen, laid on the mean
+shape m before it slides, the slides minimise the sum over axes of ``(y - m)' E (y - m)``. For the bending
+energy, E is that of the thin-plate spline on m, which no affine map changes. For the Procrustes distance, E
+is the identity. With U holding the tangents, a Gauss-Newton step is
 
     s = -inv(U' E U) U' E (y - m)
 
@@ -29,14 +29,15 @@ from shapecov._typing import Bools, Floats, Ints
 from shapecov.shapes.alignment import align
 from shapecov.shapes.curves import Curve
 from shapecov.shapes.frame import check_poses, procrustes_frame
-from shapecov.shapes.layout import as_shapes, flatten, get_curves, get_ids
-from shapecov.shapes.pose import pose_directions, superimpose, whole_landmarks
+from shapecov.shapes.layout import as_shapes, get_curves, get_ids
+from shapecov.shapes.pose import superimpose, whole_landmarks
 from shapecov.shapes.traces import Polyline
 
 SLIDING = "sliding"
 _CRITERIA = {"bending": "bending energy", "procrustes": "Procrustes distance"}
-# How often the mean is renewed. Found by trial: later rounds mostly move all specimens' landmarks alike.
-_ROUNDS = 3
+# How often the sample is aligned and slid. Found by trial: later rounds of bending mostly move all specimens'
+# landmarks alike, and one round of the Procrustes distance leaves the variance that geomorph does.
+_ROUNDS = {"bending": 3, "procrustes": 1}
 _STEPS_AT_MOST, _HALVINGS = 30, 8
 # A specimen has settled once a step gains less than this share of its criterion. A judgement.
 _SETTLED = 1e-4
@@ -88,7 +89,7 @@ def slide(
     shapes = as_shapes(shapes)
     values, (_, k, d) = shapes.values, shapes.shape
     check_poses(values, get_ids(shapes))
-    require_memory(40.0 * (k * d) ** 2, f"Sliding {k:,} landmarks", "Use fewer.")
+    require_memory(100.0 * k**2, f"Sliding {k:,} landmarks", "Use fewer.")
     aligned = None if reference is None else aligned_shapes(reference)
     if aligned is not None and aligned.shape[1:] != (k, d):
         raise ShapecovError(
@@ -102,7 +103,7 @@ def slide(
         )
     if aligned is None:
         slid = values
-        for _ in range(_ROUNDS):
+        for _ in range(_ROUNDS[criterion]):
             mean = procrustes_frame(slid, reflect=True).reference
             slid = _slide_all(values, mean, curves, criterion)
     else:
@@ -148,16 +149,15 @@ def _slide_all(values: Floats, mean: Floats, curves: Sequence[Curve], criterion:
 
 
 def _energy_matrix(mean: Floats, criterion: str) -> Floats:
-    """E (k * d, k * d), for the landmarks of a mean (k, d)."""
+    """E (k, k), for the landmarks of a mean (k, d)."""
     k, d = mean.shape
     if criterion == "procrustes":
-        free = null_space(flatten(pose_directions(mean, True)))
-        return np.asarray(free @ free.T)
+        return np.eye(k)
     distances = cdist(mean, mean) / mean.std(axis=0).max()
     kernel = xlogy(distances**2, distances) if d == 2 else -distances
     free = null_space(np.column_stack([np.ones(k), mean - mean.mean(axis=0)]).T)
     # The pseudo-inverse lets landmarks coincide, as those of curves that touch may.
-    return np.kron(free @ np.linalg.pinv(free.T @ kernel @ free, 1e-12, True) @ free.T, np.eye(d))
+    return np.asarray(free @ np.linalg.pinv(free.T @ kernel @ free, 1e-12, True) @ free.T)
 
 
 @dataclass(frozen=True)
@@ -193,26 +193,24 @@ class _Rails:
 
 def _slide_one(rails: _Rails, mean: Floats, energy: Floats, present: Bools) -> Floats:
     """Minimise the criterion of one shape."""
-    (k, d), (before, after, gaps) = mean.shape, rails.gaps()
+    k, (before, after, gaps) = len(mean), rails.gaps()
     spacing = np.full(k, np.inf)
     np.minimum.at(spacing, np.concatenate([before, after]), np.tile(gaps, 2))
     moving = np.flatnonzero(rails.sliders & (spacing > 0))
     width, rows = np.where(np.isfinite(spacing), spacing / 2, 0), np.cumsum(present)[moving] - 1
-    blocks = energy.reshape(present.sum(), d, present.sum(), d)[rows][:, :, rows]
+    pose = superimpose(rails.shape[None, present], mean[present], "match", reflect=True)
 
-    def criterion(slides: Floats) -> tuple[float, Floats, Floats]:
-        shape = rails.at(slides)[None, present]
-        pose = superimpose(shape, mean[present], "tangent", reflect=True)
-        residual = (pose.apply(shape)[0] - mean[present]).ravel()
+    def criterion(slides: Floats) -> tuple[float, Floats]:
+        residual = pose.apply(rails.at(slides)[None, present])[0] - mean[present]
         gradient = energy @ residual
-        return float(gradient @ residual), gradient.reshape(-1, d)[rows], pose.linear[0]
+        return float((gradient * residual).sum()), gradient[rows]
 
     slides = np.zeros(k)
-    value, gradient, linear = criterion(slides)
+    value, gradient = criterion(slides)
     for _ in range(_STEPS_AT_MOST if moving.size else 0):
-        tangents = (rails.at(slides + width) - rails.at(slides - width))[moving] @ linear
+        tangents = (rails.at(slides + width) - rails.at(slides - width))[moving] @ pose.linear[0]
         tangents /= 2 * width[moving, None]
-        hessian = np.einsum("ai,aibj,bj->ab", tangents, blocks, tangents)
+        hessian = energy[np.ix_(rows, rows)] * (tangents @ tangents.T)
         room = (1 - _GAP_AT_LEAST) * gaps + slides[after] - slides[before]
         step = _bounded_step(hessian, (tangents * gradient).sum(axis=1), moving, k, (before, after, room))
         for share in 0.5 ** np.arange(_HALVINGS):
@@ -220,7 +218,7 @@ def _slide_one(rails: _Rails, mean: Floats, energy: Floats, present: Bools) -> F
                 break
         else:
             break
-        slides, gain, (value, gradient, linear) = slides + share * step, value - trial[0], trial
+        slides, gain, (value, gradient) = slides + share * step, value - trial[0], trial
         if gain < _SETTLED * value:
             break
     return rails.at(slides)

@@ -3,6 +3,8 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import product
+from math import dist
 
 import numpy as np
 import xarray as xr
@@ -35,19 +37,27 @@ class Line:
         """The distance between its ends, in multiples of what still closes a loop."""
         steps = np.concatenate([np.diff(Polyline(piece).places) for piece in self.pieces])
         allowed = np.clip(2 * steps.max(), _CLOSING_GAP * steps.sum(), _CLOSING_GAP_AT_MOST * steps.sum())
-        return float(np.linalg.norm(self.pieces[-1][-1] - self.pieces[0][0]) / allowed)
+        return float(dist(self.chain[-1][-1], self.chain[0][0]) / allowed)
 
     @property
     def ends_meet(self) -> bool:
         """Whether its ends are close, whatever the size of its steps."""
         length = sum(Polyline(piece).length for piece in self.pieces)
-        return bool(np.linalg.norm(self.pieces[-1][-1] - self.pieces[0][0]) <= _CLOSING_GAP * length)
+        return dist(self.chain[-1][-1], self.chain[0][0]) <= _CLOSING_GAP * length
 
     def is_whole(self, closed: bool) -> bool:
         """Whether it has no gap, as a loop or as an open curve."""
         if len(self.pieces) > 1 or not closed:
             return len(self.pieces) == 1
         return not self.cut and (self.stated_closed or self.opening <= 2)
+
+    @cached_property
+    def chain(self) -> Sequence[Floats]:
+        """The pieces in their order along the curve, and in a direction that the tracing does not decide."""
+        pieces = list(self.pieces) if self.cut else _strung(self.pieces)
+        middle = np.mean([Path(Polyline(piece), False).points for piece in pieces], axis=(0, 1))
+        backward = np.linalg.norm(pieces[0][0] - middle) < np.linalg.norm(pieces[-1][-1] - middle)
+        return _reversed(pieces) if backward else pieces
 
     def path(self, closed: bool) -> Path:
         """The curve, which must be whole."""
@@ -113,6 +123,20 @@ def as_specimens(
 def describe_faults(faults: Mapping[str, list[str]]) -> list[str]:
     """One sentence for each fault, with its specimens."""
     return [f"Specimen {listing(names)}: {fault}" for fault, names in faults.items()]
+
+
+def _strung(pieces: Sequence[Floats]) -> list[Floats]:
+    """Pieces in a row, each next one joined where its end lies nearest to an end of the row."""
+    row, rest = [pieces[0]], list(pieces[1:])
+    while rest:
+        options = product((row, _reversed(row)), range(len(rest)), (1, -1))
+        row, number, way = min(options, key=lambda o: dist(o[0][-1][-1], rest[o[1]][:: o[2]][0]))
+        row = [*row, rest.pop(number)[::way]]
+    return row
+
+
+def _reversed(pieces: Sequence[Floats]) -> list[Floats]:
+    return [piece[::-1] for piece in pieces[::-1]]
 
 
 def _fault(lines: Mapping[str, Line], d: int | None, others: str, *, named: bool) -> str:

@@ -110,8 +110,8 @@ def _check_against(
 ) -> None:
     if landmarks not in (None, _BY_DEFAULT, sum(counts.values()), counts):
         raise ShapecovError(
-            f"The model has {sum(counts.values())} landmarks on its curves, not {landmarks}. Leave out "
-            "landmarks= in Python, or give --outlines that number."
+            f"The model has {sum(counts.values())} landmarks on its curves, not {landmarks}. Give that "
+            "number, or none."
         )
     if closed is not None and any(curve.closed != closed for curve in template.curves.values()):
         raise ShapecovError("The model says which curves are closed, and says otherwise. Leave out closed=.")

@@ -46,7 +46,7 @@ def place(lines: Mapping[str, Line], template: Template) -> Placement:
         for name, curve in curves.items():
             mean = template.curves[name]
             if again and curve.path.gaps:
-                path = rebridge(lines[found.names[name]].pieces, curve, mean)
+                path = rebridge(lines[found.names[name]].chain, curve, mean)
                 curve = Warped(path, _carried(curve, path))
             curves[name] = warp(curve, rotation, mean, even=template.even)
     return replace(found, match=replace(found.match, curves=curves, rotation=rotation))
@@ -103,7 +103,7 @@ def _whole(line: Line, template: Template, name: str) -> Path:
     mean = template.curves[name]
     if line.is_whole(mean.closed):
         return line.path(mean.closed)
-    return bridge(line.pieces, mean, upright=template.common_frame)
+    return bridge(line.chain, mean, upright=template.common_frame)
 
 
 def _rotation(curves: Mapping[str, Warped], template: Template, *, mirrored: bool) -> Floats:

@@ -16,6 +16,11 @@ from shapecov.shapes.outlines import family
 # A model cannot learn how a curve varies from fewer specimens.
 _SPECIMENS_AT_LEAST = 3
 
+GAP_REMARK = (
+    "the landmarks beside a gap are a guess, so regions completed from them are too narrow. For sound ones, "
+    "complete the outlines themselves with complete_contour (--traced)."
+)
+
 
 @dataclass
 class Remarks:
@@ -81,7 +86,7 @@ def remark_on(
     remarks.notes.append(f"Placed {whose} on each specimen, {how}.")
     found = defaultdict(list)
     for specimen, placement in zip(specimens, placements, strict=True):
-        for remark in _about(specimen, placement, template):
+        for remark in _about(specimen, placement, template, new):
             found[remark].append(specimen.id)
     for (sentence, is_doubt), ids in found.items():
         (remarks.doubt if is_doubt else remarks.notes.append)(f"Specimen {listing(ids)}: {sentence}")
@@ -105,11 +110,15 @@ def remark_on(
         )
 
 
-def _about(specimen: Specimen, placement: Placement, template: Template) -> list[tuple[str, bool]]:
+def _about(specimen: Specimen, placement: Placement, template: Template, new: bool) -> list[tuple[str, bool]]:
     """Remarks on one specimen, each with whether it is a doubt."""
     names, found = placement.names, []
     if lacking := [name for name in template.curves if name not in names]:
         found.append((f"lacks {listing(lacking)}, whose landmarks are missing and can be completed.", False))
+        if placement.match.ambiguous:
+            found.append(("what is left is too round to say where the rest lies. Check its landmarks.", True))
+    if any(curve.path.gaps for curve in placement.match.curves.values()):
+        found.append((GAP_REMARK, new))
     if unused := [name for name in specimen.lines if name not in names.values()]:
         found.append((f"left out {listing(unused)}, which the model does not have.", True))
     for name, own in names.items():

@@ -128,7 +128,7 @@ def _drawn_outlines(drawings: list[Drawing], ids: list[str], choice: Choice, log
         own = {name: found[specimen] for name, found in curves.items() if specimen in found}
         outline = Outline({name: join_pieces(each.visible or [each.points]) for name, each in own.items()})
         outline.cut = frozenset(name for name, each in own.items() if each.visible)
-        outline.unit = drawing.fields.get("unit", "")
+        outline.unit = drawing.fields.get("unit") or "px"
         outlines.append(outline)
     if cut := [specimen for specimen, outline in zip(ids, outlines, strict=True) if outline.cut]:
         log.note(f"Specimen {listing(cut)}: the image's border cuts off a part, which counts as missing.")

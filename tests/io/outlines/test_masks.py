@@ -133,7 +133,7 @@ def test_the_border_cuts_an_outline_open_but_a_touch_does_not(tmp_path):
     ("name", "options", "size", "unit"),
     [
         ("a.png", {"dpi": (254, 127)}, [0.1, 0.2], "mm"),
-        ("a.png", {"dpi": (96, 96)}, [1, 1], ""),
+        ("a.png", {"dpi": (96, 96)}, [1, 1], "px"),
         ("a.tif", {"resolution": 50, "resolution_unit": 3}, [0.2, 0.2], "mm"),
         (
             "a.tif",
