@@ -12,6 +12,7 @@ import click
 from shapecov._files import check_target
 from shapecov.cli.console import wrote
 from shapecov.cli.data import Data
+from shapecov.cli.data.kinds import files_in
 from shapecov.cli.options.base import Callback, as_path, refuse
 from shapecov.cli.options.fitting import FIT_OPTIONS, fit_arguments, learning_options, prior_options
 from shapecov.cli.options.reading import DATA_OPTIONS, data_argument, placing_options, reading_options
@@ -103,8 +104,7 @@ class Job:
         # The curves are a file, or else a text that may be too long for Path to take as a name.
         others = [self.options.get(name) for name in ("model", "curves", "table", "guides")]
         named = [*self.data.paths, *(as_path(str(path)) for path in others if path)]
-        named = [path for path in named if os.path.exists(path)]  # noqa: PTH110
-        return [file for path in named for file in (path.iterdir() if path.is_dir() else [path])]
+        return files_in([path for path in named if os.path.exists(path)])  # noqa: PTH110
 
     @property
     def overwrite(self) -> bool:

@@ -26,6 +26,12 @@ _REWORDINGS: list[tuple[str, str | Callable[[re.Match[str]], str]]] = [
     (r"^min_confidence\b", "--min-confidence"),
     (r"state closed=", "state --curves open or closed"),
     (r"(?<= )closed=(?=[ .,])", "--curves"),
+    (
+        r"For ([^.,]*), use read_\w+ and then from_\w+",
+        r"Give \1 by themselves, without landmarks or --format",
+    ),
+    (r", or (?:use|make them with|pass the array to) (?:read|from)_[^.]*| For [^.,]*, use read_\w+\.", ""),
+    (r"to read_surfaces", "as DATA"),
     (r"to shapecov\.from_outlines", "to whole outlines (--outlines)"),
     (r"as in BlockAR1\(rho=(\S+), alpha=(\S+)\)", r"as in --rho \1 --alpha \2"),
     (r" \(counted from 1\)", ""),

@@ -16,7 +16,7 @@ def is_png(path):
 def test_the_main_job_prints_its_selection_and_completes_the_vertebrae(command, folder, datasets):
     shutil.copy(datasets / "vertebrae_damaged.tps", folder)
     result = command("complete vertebrae_damaged.tps --prior ar1 -o done.tps --plot done.png")
-    for words in "rho=", "alpha=", "predictive density", "Completed 5 of 25", "1-10, 53-60":
+    for words in "rho=", "alpha=", "Effective sample size", "Pareto k", "Completed 5 of 25", "1-10, 53-60":
         assert words in result.stdout
     assert result.stderr.splitlines()[1:] == ["Wrote done.tps.", "Wrote done.png."]
     damaged, done = shapecov.read("vertebrae_damaged.tps"), shapecov.read("done.tps").values
@@ -62,10 +62,7 @@ def test_fit_options_reach_the_saved_model(command, line, options):
     np.testing.assert_allclose(shapecov.load("new.nc").covariance(), expected.covariance(), atol=1e-15)
 
 
-def test_the_seed_and_the_draws_steer_the_sampling(command, facts):
-    printed = command("fit whole.tps -o new.nc --rho 0.9 --draws 80").stdout
-    assert "Effective sample size" in printed
-    assert "Pareto k" in printed
+def test_the_seed_and_the_draws_steer_the_sampling(facts):
     lines = [
         f"fit whole.tps -o {n}.nc --rho 0.9 --draws 80 --seed {seed}" for n, seed in enumerate([1, 1, 2])
     ]

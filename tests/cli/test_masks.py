@@ -62,6 +62,13 @@ def test_an_empty_mask_is_named_and_may_be_skipped(command, facts):
     assert facts("info masks --no-screen --skip-invalid")["specimens"] == 10
 
 
+def test_notes_and_a_stray_mesh_do_not_hide_masks(facts, folder):
+    (folder / "masks/NOTES.txt").write_text("Segmented in May.")
+    assert facts("info masks/NOTES.txt masks/v0.png masks/v1.png --no-screen")["specimens"] == 2
+    (folder / "masks/a.stl").touch()
+    assert facts("info masks --no-screen")["specimens"] == 10
+
+
 def test_an_outline_with_another_start_and_direction_gets_the_models_landmarks(facts):
     modes = shapecov.load("masks.nc").modes(3)
     loop = shapecov.read_outlines("masks/v4.png")["v4"]["outline"][:-1]

@@ -8,6 +8,7 @@ import pytest
 
 import shapecov
 from shapecov.cli import main
+from shapecov.cli.data.kinds import kind_of
 
 trimesh = pytest.importorskip("trimesh")
 
@@ -94,3 +95,17 @@ def test_simulated_bones_are_broken_on_request(command, facts):
         [each.areas.sum() for each in shapecov.read_surfaces(at).values()] for at in ("whole", "cut")
     )
     np.testing.assert_allclose(np.divide(cut, whole), [0.7, 1], atol=0.01)
+
+
+@pytest.mark.parametrize("data", ["bones/NOTES.txt bones/b0.stl bones/b1.stl", "bones"])
+def test_notes_and_textures_do_not_hide_meshes(folder, data):
+    (folder / "bones/NOTES.txt").write_text("Scanned in May.")
+    for number in range(14):
+        (folder / f"bones/texture{number}.png").touch()
+    options = dict.fromkeys(["format", "outlines", "labels", "landmarks", "guides"])
+    assert kind_of([folder / name for name in data.split()], options) == "surfaces"
+
+
+def test_a_file_among_meshes_that_is_none_is_named(command):
+    result = command("convert trace.csv bones/b0.stl --model bones.nc -o placed.ply")
+    assert "Warning: Passed over what holds no surfaces: trace.csv" in result.stderr

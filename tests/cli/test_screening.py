@@ -72,6 +72,7 @@ def test_fields_may_be_named_as_results_are(command):
         ("missing=0 (--missing 0) does, missing='none' not.", "--missing 0 does, --missing none not."),
         ("It opens with shapecov.load (--model).", "It opens with --model."),
         ("Ask screen(model, shapes) (shapecov info --model).", "Ask `shapecov info --model`."),
+        ("Save one slice, or use read_surfaces for a 3D mask.", "Save one slice."),
         ("Leave out landmarks=.", "Leave out --landmarks."),
         ("Landmark 3 (counted from 1) is off.", "Landmark 3 is off."),
         ("LM=4 in a_b (copy).tps is short.", "LM=4 in a_b (copy).tps is short."),

@@ -15,6 +15,8 @@ Kind = Literal["landmarks", "outlines", "surfaces"]
 # A traced line has at least this many points, and nine in ten of its steps are shorter than this many RMS
 # radii. Found by trial: a circle of 20 points steps by 0.31, and loose landmarks by about 1.
 _LINE_POINTS, _LINE_STEP = 20, 0.35
+# With more 2D images than this to each surface, the images are the data. A judgement.
+_PICTURES_A_MESH = 4
 
 
 def is_model(path: Path) -> bool:
@@ -33,10 +35,20 @@ def kind_of(paths: Sequence[Path], options: Mapping[str, Any]) -> Kind:
 
     if options["format"]:
         return "outlines" if options["outlines"] else "landmarks"
-    asked = any(options[name] for name in ("labels", "landmarks", "guides"))
-    if holds_surfaces(paths) and (asked or not _annotated(paths)):
-        return "surfaces"
-    return "outlines" if options["outlines"] or holds_outlines(paths) else "landmarks"
+    if solid := [path for path in paths if holds_surfaces(path)]:
+        # One 3D or damaged file among slices is a faulty specimen. But a mesh may have several textures.
+        surfaces = sum(map(holds_surfaces, files_in(solid)))
+        if sum(map(holds_outlines, files_in(paths))) > _PICTURES_A_MESH * surfaces:
+            return "outlines"
+        if any(options[name] for name in ("labels", "landmarks", "guides")) or not _annotated(paths):
+            return "surfaces"
+    drawn = [holds_outlines(path) for path in paths]  # The shell's masks/* also names notes and tables.
+    return "outlines" if options["outlines"] or 2 * sum(drawn) > len(drawn) else "landmarks"
+
+
+def files_in(paths: Sequence[Path]) -> list[Path]:
+    """The files that are named, and those in the folders that are named."""
+    return [file for path in paths for file in (path.iterdir() if path.is_dir() else [path])]
 
 
 def are_lines(paths: Sequence[Path], reading: Mapping[str, Any], *, equal_too: bool = False) -> bool:
@@ -77,8 +89,7 @@ def _annotated(paths: Sequence[Path]) -> bool:
     from shapecov.io.formats.registry import SUFFIXES
     from shapecov.io.records import NotLandmarksError, split_name
 
-    files = [file for path in paths for file in (path.iterdir() if path.is_dir() else [path])]
-    formats = [SUFFIXES.get(split_name(file)[1]) for file in files if not file.name.startswith(".")]
+    formats = [SUFFIXES.get(split_name(file)[1]) for file in files_in(paths) if not file.name.startswith(".")]
     if "tps" in formats or "nts" in formats:
         return True
     if 3 * sum(map(bool, formats)) < len(formats) or sum(map(bool, formats)) < 3:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
-from shapecov._errors import ShapecovError, collect_doubts
+from shapecov._errors import ShapecovError, collect_doubts, listing
 from shapecov._words import plural
 from shapecov.cli.console import caution, remark
 from shapecov.cli.data.kinds import Kind, are_lines, is_model, kind_of
@@ -119,7 +119,7 @@ class Data:
     @cached_property
     def surfaces(self) -> "dict[str, Surface]":
         """Read it as surfaces."""
-        from shapecov.io import read_surfaces
+        from shapecov.io.surfaces import holds_surfaces, read_surfaces
 
         self._refuse_idle("surfaces")
         labels = self.options["labels"]
@@ -127,8 +127,11 @@ class Data:
             raise click.UsageError("The labels of a volume make one surface, and take no names. Give 1,2.")
         doing("Reading")
         labels = labels and [int(label) if label.isdecimal() else label for label in labels]
+        if others := [path for path in self.paths if path.exists() and not holds_surfaces(path)]:
+            caution(f"Passed over what holds no surfaces: {listing(path.name for path in others)}.")
+        paths = [path for path in self.paths if path not in others]
         with _telling() as notes:
-            surfaces = read_surfaces(self.paths, labels=labels, **self._stated("skip_invalid"))
+            surfaces = read_surfaces(paths, labels=labels, **self._stated("skip_invalid"))
             notes += [f"Read {plural(len(surfaces), 'surface')}."]
         return surfaces
 
