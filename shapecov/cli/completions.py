@@ -81,7 +81,7 @@ def _row(record: Record, vertices: int) -> dict[str, str]:
 
 
 def draw_completions(
-    done: xr.Dataset, ids: Sequence[str], traces: Mapping[str, Outline], y_down: bool | None
+    done: xr.Dataset, ids: Sequence[str], traces: Mapping[str, Outline], **style: Any
 ) -> None:
     """Draw some specimens on one figure."""
     from matplotlib import pyplot
@@ -98,4 +98,4 @@ def draw_completions(
         slots = range(place * views + 1, (place + 1) * views + 1)
         axes = [figure.add_subplot(rows, columns, slot) for slot in slots] if figure else None
         traced = list(traces[name].values()) if traces else None
-        plot.completion(done, name, traced=traced, y_down=y_down, ax=axes)
+        plot.completion(done, name, traced=traced, ax=axes, **style)

@@ -1,13 +1,21 @@
 """Pictures that the commands write."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 from shapecov._files import atomic_write
 from shapecov.cli.console import wrote
 from shapecov.cli.job import Job
+from shapecov.cli.options.base import refuse
 from shapecov.cli.status import doing
+
+
+def check_magnify(options: Mapping[str, Any], picture: Path | None) -> None:
+    """Refuse --magnify without a picture."""
+    if not picture:
+        refuse(options, ["magnify"], "is for the picture. Add --plot FILE.png")
 
 
 @contextmanager

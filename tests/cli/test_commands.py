@@ -169,6 +169,22 @@ def test_simulated_gaps_are_cut_from_the_same_synthetic_shapes(command, facts):
     np.testing.assert_array_equal(shapecov.read("cut.csv"), expected)
 
 
+def test_the_report_heads_its_page_with_the_doubts_of_reading_and_tests_a_field(command, folder):
+    ids = [*shapecov.read("whole.tps")["specimen"].values, "absentee"]
+    pd.DataFrame({"id": ids, "habitat": list("ab" * 6 + "a")}).to_csv("table.csv", index=False)
+    result = command(f"report whole.tps --table table.csv --by habitat -o page.html {FIXED}")
+    page = (folder / "page.html").read_text(encoding="utf-8")
+    assert result.stderr.count("absentee") == 1
+    assert page.index("absentee") < page.index("habitat")
+
+
+@pytest.mark.parametrize(("data", "name"), [("gaps.tps", "synthetic_8"), ("trace.csv --traced", "piece")])
+def test_the_report_completes_new_specimens_by_a_saved_model(command, folder, monkeypatch, data, name):
+    monkeypatch.setattr("shapecov.model.fitting.learn", pytest.fail)
+    command(f"report {data} --model model.nc -o page.html")
+    assert name in (folder / "page.html").read_text(encoding="utf-8")
+
+
 def test_the_report_takes_its_title(command, folder):
     assert command(f"report whole.tps -o page.html --title 'Notches & gaps' {FIXED}").stdout == ""
     assert "Notches &amp; gaps" in (folder / "page.html").read_text(encoding="utf-8")

@@ -44,13 +44,13 @@ def test_a_completion_goes_to_the_format_that_is_named(command, folder):
     assert not shapecov.read("done").isnull().any()
 
 
-def test_regress_gives_the_librarys_tests_on_a_joined_table(facts):
+def test_regress_gives_the_librarys_tests_on_a_joined_table(facts, folder):
     ids = shapecov.read("gaps.tps")["specimen"].values
     table = pd.DataFrame({"id": ids, "sex": list("fm" * 6), "age": np.arange(12) ** 2})
     table[::-1].to_csv("table.csv", index=False)
     result = facts(
         f"regress gaps.tps --table table.csv --by sex,age --by log_size --permutations 99 --seed 3 {FIXED} "
-        "-o tests.csv --map map.csv --shapes effects.csv"
+        "-o tests.csv --map map.csv --shapes effects.csv --plot effects.svg --magnify 7.5"
     )
     from shapecov.analysis.regression import regress
 
@@ -60,6 +60,7 @@ def test_regress_gives_the_librarys_tests_on_a_joined_table(facts):
     assert [each["p"] for each in result["terms"]] == expected.table["p"].tolist()
     np.testing.assert_allclose(pd.read_csv("map.csv")["p"], expected.map["p"].values.ravel())
     np.testing.assert_allclose(shapecov.read("effects.csv")[:2], expected.effect("sex"))
+    assert "Magnified 7.5" in (folder / "effects.svg").read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize(

@@ -11,6 +11,7 @@ from shapecov.cli.console import show
 from shapecov.cli.facts import model_facts
 from shapecov.cli.fragments import complete_fragments, fragment_options, read_fragments
 from shapecov.cli.job import Job, training_options
+from shapecov.cli.options.analysis import magnify_option
 from shapecov.cli.options.base import Command
 from shapecov.cli.options.files import (
     file_option,
@@ -20,7 +21,7 @@ from shapecov.cli.options.files import (
     plot_option,
     to_option,
 )
-from shapecov.cli.pictures import drawing
+from shapecov.cli.pictures import check_magnify, drawing
 from shapecov.cli.status import doing
 
 
@@ -37,6 +38,7 @@ from shapecov.cli.status import doing
 )
 @plot_option("the completions")
 @click.option("--specimen", "chosen", metavar="ID", multiple=True, help="Draw this specimen. Repeatable.")
+@magnify_option
 @overwrite_option
 @json_option
 @fragment_options
@@ -54,6 +56,7 @@ def complete(picture: Path | None, chosen: tuple[str, ...], as_json: bool, **opt
 
     if chosen and not picture:
         raise click.UsageError("--specimen chooses what --plot draws. Add --plot FILE.png.")
+    check_magnify(options, picture)
     job = Job(options, completing=True)
     job.check_outputs(picture, shapes=(options["output"],), format=options["to"])
     if fragments := read_fragments(job):
@@ -71,7 +74,8 @@ def complete(picture: Path | None, chosen: tuple[str, ...], as_json: bool, **opt
     if picture:
         with drawing(picture, job):
             ids = chosen or [each["specimen"] for each in completed] or done["specimen"].values[:1].tolist()
-            draw_completions(done, ids, fragments if options["traced"] else {}, job.y_down)
+            traces = fragments if options["traced"] else {}
+            draw_completions(done, ids, traces, y_down=job.y_down, magnify=options["magnify"])
     facts = {"model": model_facts(job.model), "specimens": done.sizes["specimen"], "completed": completed}
     show(as_json, facts, [job.summary, describe_completions(completed, done)])
 

@@ -8,6 +8,7 @@ import click
 from shapecov.cli.console import show
 from shapecov.cli.facts import records
 from shapecov.cli.job import Job, training_options
+from shapecov.cli.options.analysis import learning_curve_option
 from shapecov.cli.options.base import Command, stated
 from shapecov.cli.options.files import json_option, overwrite_option, plot_option
 from shapecov.cli.pictures import drawing
@@ -23,13 +24,9 @@ from shapecov.cli.status import doing
     "--repeats",
     type=click.IntRange(1),
     metavar="N",
-    help="Tries on each specimen, for each kind of loss. By default 4.",
+    help="Tries on each specimen, for each kind of loss. By default 4, or 1 on meshes.",
 )
-@click.option(
-    "--learning-curve",
-    is_flag=True,
-    help="Repeat it with fewer training specimens, to show what ten more would buy.",
-)
+@learning_curve_option
 @plot_option("the errors")
 @overwrite_option
 @json_option
@@ -39,7 +36,8 @@ def evaluate(picture: Path | None, as_json: bool, **options: Any) -> None:
 
     Each group of specimens is set aside in turn, and a model is fitted to the rest. Part of each specimen
     is hidden, completed, and compared with the truth. Thin-plate splines and the mean shape complete the
-    same losses, and plain PCA is compared with the modes.
+    same losses, and plain PCA is compared with the modes. From meshes, real pieces are cut away, and the
+    rest is completed without knowing its pose.
     """
     from shapecov import analysis
 

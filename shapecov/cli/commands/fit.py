@@ -8,9 +8,9 @@ import click
 from shapecov.cli.console import show, wrote
 from shapecov.cli.facts import model_facts
 from shapecov.cli.job import Job, training_options
+from shapecov.cli.options.analysis import rule_option
 from shapecov.cli.options.base import Command
 from shapecov.cli.options.files import file_option, json_option, overwrite_option, plot_option
-from shapecov.cli.options.fitting import rule_option
 from shapecov.cli.pictures import drawing
 from shapecov.cli.tables import table
 

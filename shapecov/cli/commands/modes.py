@@ -10,6 +10,7 @@ from shapecov._errors import collect_doubts
 from shapecov.cli.console import show
 from shapecov.cli.facts import model_facts, records
 from shapecov.cli.job import Job, training_options
+from shapecov.cli.options.analysis import magnify_option, rule_option
 from shapecov.cli.options.base import Command, refuse
 from shapecov.cli.options.files import (
     TABLES,
@@ -20,8 +21,7 @@ from shapecov.cli.options.files import (
     plot_option,
     to_option,
 )
-from shapecov.cli.options.fitting import rule_option
-from shapecov.cli.pictures import drawing
+from shapecov.cli.pictures import check_magnify, drawing
 from shapecov.cli.status import doing
 from shapecov.cli.tables import table
 
@@ -46,6 +46,7 @@ _SCORES_LEGEND = "Scores are in the units of the spreads. A misfit near 1 is ord
 @to_option
 @model_option("score DATA on its modes")
 @plot_option("the first 4 modes, or --count of them")
+@magnify_option
 @rule_option
 @overwrite_option
 @json_option
@@ -62,6 +63,7 @@ def modes(count: int | None, picture: Path | None, as_json: bool, **options: Any
     )
     if not (extremes or aligned):
         refuse(options, ["to"], "is the format of --shapes and --aligned. Add either")
+    check_magnify(options, picture)
     job = Job(options)
     job.check_outputs(output, directions, poses, picture, shapes=(extremes, aligned), format=options["to"])
     model, new = job.model, job.shapes if options["model"] else None
@@ -87,7 +89,9 @@ def modes(count: int | None, picture: Path | None, as_json: bool, **options: Any
         with drawing(picture, job):
             from shapecov import plot
 
-            plot.modes(model, count and min(count, _DRAWN_AT_MOST), y_down=job.y_down)
+            plot.modes(
+                model, count and min(count, _DRAWN_AT_MOST), magnify=options["magnify"], y_down=job.y_down
+            )
     by_mode = found.drop_dims(["specimen", "landmark", "axis"])
     listed, ids = records(by_mode.assign_coords(mode=found["mode"] + 1)), scores["specimen"].values.tolist()
     facts = {

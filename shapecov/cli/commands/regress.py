@@ -1,44 +1,46 @@
 """The command `shapecov regress`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
 from shapecov.cli.console import show
 from shapecov.cli.facts import numbers
 from shapecov.cli.job import Job, training_options
-from shapecov.cli.options.base import Command, stated
-from shapecov.cli.options.files import TABLES, file_option, json_option, overwrite_option
+from shapecov.cli.options.analysis import by_option, magnify_option, split_terms
+from shapecov.cli.options.base import Command, refuse, stated
+from shapecov.cli.options.files import (
+    TABLES,
+    file_option,
+    json_option,
+    overwrite_option,
+    plot_option,
+    to_option,
+)
+from shapecov.cli.pictures import check_magnify, drawing
 from shapecov.cli.status import doing
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 
 @click.command(cls=Command, short_help="Test whether shape differs by group, age or size, and where.")
-@click.option(
-    "--by",
-    "terms",
-    metavar="TERM",
-    multiple=True,
-    required=True,
-    help="A field of the specimens, such as sex or age. Repeat it, or list several as in age,sex. Also "
-    "log_size, log(FIELD), factor(FIELD) for numbers that name groups, and A:B for an interaction.",
-)
+@by_option(required=True)
 @click.option("--permutations", type=click.IntRange(1), metavar="N", help="By default 999.")
 @file_option("-o", "--output", suffixes=TABLES, help="Write the table of tests, as .csv or .tsv.")
 @file_option("--map", "map_file", suffixes=TABLES, help="Write the effect and its p at each landmark.")
 @file_option("--shapes", "effects", help="Write the mean shape of each group, or at each end of a range.")
+@to_option
+@plot_option("each effect, and where it lies")
+@magnify_option
 @overwrite_option
 @json_option
 @training_options
 def regress(
-    terms: tuple[str, ...],
+    by: tuple[str, ...],
     permutations: int | None,
     output: Path | None,
     map_file: Path | None,
     effects: Path | None,
+    picture: Path | None,
     as_json: bool,
     **options: Any,
 ) -> None:
@@ -54,24 +56,27 @@ def regress(
     from shapecov.analysis.regression.result import LEVEL
     from shapecov.cli import exports
 
+    if not effects:
+        refuse(options, ["to"], "is the format of --shapes. Add that")
+    check_magnify(options, picture)
     job = Job(options)
-    job.check_outputs(output, map_file, shapes=(effects,))
+    job.check_outputs(output, map_file, picture, shapes=(effects,), format=options["to"])
     settings, shapes = job.fit_arguments | stated({"permutations": permutations}), job.shapes
     doing("Fitting and testing")
-    result = regression.regress(shapes, split_terms(terms, shapes), **settings)
+    result = regression.regress(shapes, split_terms(by, shapes.coords), **settings)
     if effects:
-        job.write_shapes(exports.effect_shapes(result), effects)
+        job.write_shapes(exports.effect_shapes(result), effects, options["to"])
     if output:
         job.write_table(result.table, output)
     if map_file:
         job.write_table(exports.landmark_table(result.map, "term"), map_file)
+    if picture:
+        with drawing(picture, job):
+            from shapecov import plot
+
+            plot.regression(result, magnify=options["magnify"])
     tests = [
         {"term": term, **row, "landmarks": numbers(result.map["p"].sel(term=term).values <= LEVEL)}
         for term, row in result.table.to_dict("index").items()
     ]
     show(as_json, {"terms": tests, "notes": result.notes, "warnings": result.warnings}, [repr(result)])
-
-
-def split_terms(terms: tuple[str, ...], shapes: "xr.DataArray") -> list[str]:
-    """The terms of --by. A comma parts them, unless it belongs to the name of a field."""
-    return [part.strip() for text in terms for part in ([text] if text in shapes.coords else text.split(","))]

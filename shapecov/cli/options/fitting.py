@@ -107,13 +107,6 @@ _PRIOR: Options = {
 FIT_OPTIONS = names_of(_LEARNING | _PRIOR)
 learning_options = section("Learning from DATA", _LEARNING)
 prior_options = section("The prior (the defaults suit most data)", _PRIOR)
-rule_option = click.option(
-    "--rule",
-    type=click.Choice(["rebuilding", "map"], case_sensitive=False),
-    metavar="RULE",
-    help="How modes are chosen: rebuilding (those that best rebuild new shapes) or map (the eigenvectors of "
-    "the model's covariance). By default map for --prior ar1, else rebuilding.",
-)
 
 
 def fit_arguments(options: Mapping[str, Any]) -> dict[str, Any]:
