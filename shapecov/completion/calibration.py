@@ -1,14 +1,15 @@
 """The scale of uncertainty that held-out training shapes support."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 from scipy.special import chdtri
 
-from shapecov._typing import Bools, Floats
+from shapecov._typing import Bools, Floats, Ints
 from shapecov.covariance.estimate import Estimator
-from shapecov.covariance.precision import mahalanobis
+from shapecov.covariance.precision import Precision, mahalanobis
 from shapecov.shapes.geometry import fixes_pose
 from shapecov.shapes.layout import by_pattern, coordinate_index, unflatten
 from shapecov.training.copies import find_among
@@ -36,6 +37,15 @@ class Scale:
         It widens and never narrows, as a shape that fits well where it is seen may still surprise.
         """
         return self.factor * np.maximum(misfits, 1)
+
+
+@dataclass(frozen=True)
+class _HeldOut:
+    """Some of the shapes that one fold holds out."""
+
+    precision: Precision
+    gradients: Floats  # (m, p), their residuals times the precision
+    squares: Floats  # (m,), their squared Mahalanobis distances
 
 
 @dataclass(frozen=True)
@@ -100,27 +110,44 @@ class Calibration:
         """For held-out shapes: the misfit (m,) of the rest, and the squared misses (m, k) where known."""
         sample, d = self.sample, self.sample.mean.shape[1]
         misfits, distances = [np.empty(0)], [np.empty((0, len(hidden)))]
-        for fold in self.folds:
-            some = np.arange(len(fold.members))[
-                :: -(-len(sample.aligned) // _REPLAYED_AT_MOST) if self.hold_out_all else 1
-            ]
-            for missing, alike in by_pattern(fold.unscored[some]):
-                members = some[alike]
-                lost = np.flatnonzero(hidden | missing)
-                if missing.any() and not fixes_pose(np.delete(sample.mean, lost, axis=0)):
-                    continue
-                squares = (fold.gradients[members] * fold.residuals[members]).sum(axis=1)
-                distance = np.full((len(members), len(hidden)), np.nan)
-                if lost.size:
-                    conditional = fold.estimate.precision.hide(lost)
-                    gradients = fold.gradients[members][:, coordinate_index(lost, d)]
-                    misses = conditional.solve(gradients)
-                    squares -= (misses * gradients).sum(axis=1)
-                    distance[:, lost] = mahalanobis(unflatten(misses, d), conditional.blocks)
-                    distance[:, missing] = np.nan
-                misfits.append(mean_square(squares, sample.frame.dimension - d * len(lost)))
-                distances.append(distance)
+        for missing, groups in self._held_out:
+            lost = np.flatnonzero(hidden | missing)
+            if missing.any() and not fixes_pose(np.delete(sample.mean, lost, axis=0)):
+                continue
+            squares = np.concatenate([group.squares for group in groups])
+            distance = np.full((len(squares), len(hidden)), np.nan)
+            if lost.size:
+                explained, distance[:, lost] = _hide(groups, lost, d)
+                distance[:, missing] = np.nan
+                squares -= explained
+            misfits.append(mean_square(squares, sample.frame.dimension - d * len(lost)))
+            distances.append(distance)
         return np.concatenate(misfits), np.concatenate(distances)
+
+    @cached_property
+    def _held_out(self) -> list[tuple[Bools, list[_HeldOut]]]:
+        """The shapes to replay on, by the landmarks (k,) that they lack themselves and then by fold."""
+        step = -(-len(self.sample.aligned) // _REPLAYED_AT_MOST) if self.hold_out_all else 1
+        alike: dict[bytes, tuple[Bools, list[_HeldOut]]] = {}
+        for fold in self.folds:
+            for missing, members in by_pattern(fold.unscored[::step]):
+                gradients = fold.gradients[step * members]
+                squares = (gradients * fold.residuals[step * members]).sum(axis=1)
+                groups = alike.setdefault(missing.tobytes(), (missing, []))[1]
+                groups.append(_HeldOut(fold.estimate.precision, gradients, squares))
+        return list(alike.values())
+
+
+def _hide(groups: Sequence[_HeldOut], lost: Ints, d: int) -> tuple[Floats, Floats]:
+    """The squared Mahalanobis distances of the misses at h lost landmarks: together (m,), and each (m, h)."""
+    index, explained, misses, blocks = coordinate_index(lost, d), [], [], []
+    for group in groups:
+        conditional, gradients = group.precision.hide(lost), group.gradients.take(index, axis=1)
+        misses.append(conditional.solve(gradients))
+        explained.append(np.vecdot(misses[-1], gradients))
+        blocks.append(conditional.blocks)
+    of_each = np.repeat(blocks, [len(group.squares) for group in groups], axis=0)
+    return np.concatenate(explained), mahalanobis(unflatten(np.concatenate(misses), d), of_each)
 
 
 def region_bound(d: int) -> float:

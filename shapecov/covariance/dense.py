@@ -4,7 +4,8 @@ import numpy as np
 from scipy.linalg import lapack
 
 from shapecov._typing import Floats
-from shapecov.shapes.layout import unflatten
+
+_STRIP = 64
 
 
 def cholesky(matrix: Floats) -> Floats:
@@ -20,6 +21,16 @@ def inverse_root(matrix: Floats) -> Floats:
     return np.asarray(lapack.dtrtri(cholesky(matrix), lower=True, overwrite_c=True)[0])
 
 
+def symmetrise(upper: Floats) -> Floats:
+    """Fill in the lower triangle of an upper triangular matrix, in place."""
+    # By strips, as a fresh copy of the whole would cost more in page faults than in arithmetic.
+    for start in range(0, len(upper), _STRIP):
+        strip = upper[start : start + _STRIP, start:].T.copy()
+        np.fill_diagonal(strip, 0)
+        upper[start:, start : start + _STRIP] += strip
+    return upper
+
+
 def diagonal_blocks(matrix: Floats, d: int) -> Floats:
     """A writable view (k, d, d) of the diagonal blocks."""
     k = len(matrix) // d
@@ -28,5 +39,5 @@ def diagonal_blocks(matrix: Floats, d: int) -> Floats:
 
 def gram_blocks(rows: Floats, d: int) -> Floats:
     """The diagonal blocks (k, d, d) of ``rows.T @ rows``."""
-    columns = unflatten(rows, d).transpose(1, 2, 0)
+    columns = rows.T.reshape(rows.shape[1] // d, d, len(rows))
     return columns @ columns.mT

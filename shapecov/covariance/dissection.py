@@ -86,7 +86,7 @@ def _group_cells(counts: Ints) -> list[tuple[Ints, list[int]]]:
     def visit(cell: int) -> tuple[Ints, list[int]]:
         """The cells and fronts of a branch that are left to a front above it."""
         if totals[cell] < _SMALLEST_FRONT or 2 * cell + 1 >= len(counts):
-            members, below = _branch(cell, len(counts)), []
+            members, below = _branch(cell, len(counts)), list[int]()
         else:
             (first, below), (second, others) = visit(2 * cell + 1), visit(2 * cell + 2)
             members, below = np.concatenate([first, second, [cell]]), below + others

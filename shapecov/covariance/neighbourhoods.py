@@ -82,7 +82,7 @@ def _sites(template: Template) -> tuple[Ints, Floats]:
 def _deal(points: Floats, size: float) -> list[list[Ints]]:
     """Deal points (sites, d) to the cells of each level, about `size` to a cell."""
     depth = max(round(np.log2(len(points) / size + 1)), 1)
-    cells, levels = [np.arange(len(points))], []
+    cells, levels = [np.arange(len(points))], list[list[Ints]]()
     to_chosen = np.full(len(points), np.inf)
     for below in range(depth, 1, -1):
         # Cells of one level differ in size by one at most, so all are worked at once, padded by repetition.

@@ -10,10 +10,10 @@ from functools import cached_property
 from typing import Protocol
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 
 from shapecov._typing import Floats, Ints
-from shapecov.covariance.dense import cholesky, diagonal_blocks, gram_blocks, inverse_root
+from shapecov.covariance.dense import cholesky, diagonal_blocks, gram_blocks, inverse_root, symmetrise
 from shapecov.shapes.layout import coordinate_index
 
 
@@ -74,11 +74,10 @@ class DensePrecision:
     def hide(self, landmarks: Ints, evidence: Floats | None = None) -> Conditional:
         """Hide h landmarks. `evidence` (h, d, d) is the precision of what is still known of each."""
         index = coordinate_index(landmarks, self.d)
-        coupling = self.matrix[index]
-        among = coupling.take(index, axis=1)
+        among = self.matrix.take(len(self.matrix) * index[:, None] + index)
         if evidence is not None:
             diagonal_blocks(among, self.d)[...] += evidence
-        return _DenseConditional(coupling, inverse_root(among), self.d)
+        return _DenseConditional(self.matrix, index, inverse_root(among), self.d)
 
     def downdated(self, rows: Floats, variance: float) -> "Precision":
         """The precision ``(self - rows.T @ rows) / variance``, for rows (r, p)."""
@@ -87,7 +86,8 @@ class DensePrecision:
 
 @dataclass(frozen=True)
 class _DenseConditional:
-    coupling: Floats  # (h * d, p)
+    precision: Floats  # (p, p)
+    index: Ints
     root: Floats  # (h * d, h * d); the covariance is root.T @ root
     d: int
 
@@ -100,13 +100,17 @@ class _DenseConditional:
         return float(2 * np.log(self.root.diagonal()).sum())
 
     def gradient(self, rows: Floats) -> Floats:
-        return rows @ self.coupling.T
+        return rows @ self._coupling.T
 
     def solve(self, rows: Floats) -> Floats:
         return rows @ self.root.T @ self.root
 
     def draw(self, count: int, rng: np.random.Generator) -> Floats:
         return rng.standard_normal((count, len(self.root))) @ self.root
+
+    @cached_property
+    def _coupling(self) -> Floats:
+        return self.precision.take(self.index, axis=0)
 
 
 class SparseFactor(Protocol):
@@ -206,13 +210,9 @@ class _SparseConditional:
 
 def pose_free_inverse(covariance: Floats, pose: Floats) -> Floats:
     """Invert a covariance (p, p), in place, as if the rows of `pose` had infinite variance."""
-    factor = cholesky(covariance)
-    inverse = lapack.dpotri(factor, lower=True, overwrite_c=True)[0].T
-    inverse[np.diag_indices_from(inverse)] /= 2
-    inverse += inverse.T.copy()
-    downdate = pose_downdate(pose, pose @ inverse)
-    inverse -= downdate.T @ downdate
-    return np.asarray(inverse)
+    lower = lapack.dpotri(cholesky(covariance), lower=True, overwrite_c=True)[0]
+    downdate = pose_downdate(pose, blas.dsymm(1.0, lower, pose.T, lower=True).T)
+    return symmetrise(blas.dsyrk(-1.0, downdate.T, 1.0, lower, lower=True, overwrite_c=True).T)
 
 
 def sparse_precision(base: SparseBase, pose: Floats, loadings: Floats | None = None) -> SparsePrecision:
@@ -230,6 +230,11 @@ def pose_downdate(pose: Floats, gradients: Floats) -> Floats:
 
 
 def mahalanobis(misses: Floats, blocks: Floats) -> Floats:
-    """Squared lengths (m, h) of misses (m, h, d) under their landmarks' covariances (h, d, d)."""
-    by_landmark = misses.swapaxes(0, 1)
-    return np.asarray((by_landmark @ np.linalg.inv(blocks) * by_landmark).sum(axis=2).T)
+    """Squared lengths (...) of misses (..., d) under covariances (..., d, d)."""
+    # Condition on one axis after another, in all blocks at once. LAPACK is slow on matrices this small.
+    miss, block, total = np.moveaxis(misses, -1, 0), np.moveaxis(blocks, (-2, -1), (0, 1)), np.zeros(())
+    for _ in range(len(miss)):
+        total, gain = total + miss[0] ** 2 / block[0, 0], block[1:, 0] / block[0, 0]
+        miss = np.array([rest - each * miss[0] for rest, each in zip(miss[1:], gain, strict=True)])
+        block = block[1:, 1:] - gain[:, None] * block[0, 1:]
+    return total

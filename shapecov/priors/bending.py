@@ -60,7 +60,8 @@ class Bending(Part):
         total = np.zeros((len(landmarks) * d,) * 2)
         for number, which, steps in template.runs(landmarks):
             index = coordinate_index(which, d)
-            total[index[:, None], index] += curves[number].among(steps)
+            flat = (len(total) * index[:, None] + index).ravel()
+            np.add.at(total.ravel(), flat, curves[number].among(steps).ravel())
         return total
 
     def _on_curve(self, template: Template, curve: Curve) -> "_WrittenOut | _Recursive":
@@ -118,7 +119,7 @@ class _Recursive:
             """The covariance (count + 1, d, d) of each S_i with a weighted sum of moves, before wrapping."""
             values = weights[:, None, None] * loadings
             smoothed = fading_sums(values) + fading_sums(values[::-1])[::-1] - values
-            return _running_sums(loadings @ smoothed.mT) * (1 - loop) / (1 + loop)
+            return _running_sums(loadings @ smoothed.mT * (1 - loop) / (1 + loop))
 
         nothing = np.zeros_like(loadings[:1])
         self._before = np.concatenate([nothing, rho * fading_sums(loadings)]) * (1 - loop) / (1 + loop)

@@ -78,7 +78,7 @@ class CurveProcess:
         if not network.junctions:
             return kernel
         places, ends = network._first[landmarks], (network._repeats, network._first[network._repeated])
-        near = np.isin(network._curve[np.array(ends)], network._curve[places]).any(axis=0)
+        near = np.asarray(np.isin(network._curve[np.array(ends)], network._curve[places]).any(axis=0))
         explained = self._disagreement(places, near) @ self._junction_root[near]
         kernel -= explained @ explained.T
         spread = np.sqrt(np.where(kernel.diagonal() > 0, kernel.diagonal(), 1))

@@ -9,7 +9,7 @@ Student t with v degrees, r has the log density ``(log|P| - (v + f) log(1 + r'Pr
     information_ij = (w_i w_j u'T_i P T_j u - e_i e_j / (v + f)) / 2
 
 This is the average information of REML, which takes no product of two large matrices. Newton steps on
-their sums over all held-out shapes find the weights.
+their sums over all held-out shapes find the weights. Each step renews the terms of one fold only.
 """
 
 from collections.abc import Sequence
@@ -26,10 +26,11 @@ from shapecov.tuning.components import Components
 _TAIL_DEGREES = 4.0
 # The precision of a normal prior on the log weights. It keeps parts in play that the data cannot tell apart.
 _RIDGE = 0.6
-_STEPS_AT_MOST = 24
-_ROUGH_STEPS = 4
+_STEPS_AT_MOST = 100
+_ROUGH_STEPS = 3
+_DAMPING = 1e-3
 _LONGEST_STEP = 3.0  # in a log weight
-_NEGLIGIBLE_GAIN = 2.0  # nats
+_NEGLIGIBLE_GAIN = 1.0  # nats, over three steps
 
 
 def blend(folds: Sequence[Components]) -> Floats:
@@ -37,33 +38,34 @@ def blend(folds: Sequence[Components]) -> Floats:
     sizes = np.mean([fold.variances for fold in folds], axis=0)
     live = sizes > 1e-9 * np.mean([fold.traces for fold in folds], axis=0)
     start = np.where(live, 1 / np.where(live, sizes, 1), 0)
-    start *= _overall_scale(folds, start)
+    start *= _overall_scale(folds[0], start)
     # The ridge acts on differences only: the overall scale is free.
     ridge = _RIDGE * (np.eye(live.sum()) - 1 / live.sum())
-    logs = np.zeros(len(sizes))
+    logs, gains = np.zeros(len(sizes)), list[float]()
+    # Each fold's gradient at zero and its information, by the quadratic that fitted it when last visited.
+    quadratics: dict[int, tuple[Floats, Floats]] = {}
     for number in range(_STEPS_AT_MOST):
-        # Far from the peak, one fold shows the way as well as all do.
-        rough = number < _ROUGH_STEPS
-        chosen = [folds[number % len(folds)]] if rough else folds
-        derivatives = [_derivatives(fold, start * np.exp(logs)) for fold in chosen]
-        gradient = np.mean([each[0] for each in derivatives], axis=0)[live] * len(folds)
-        information = np.mean([each[1] for each in derivatives], axis=0)[np.ix_(live, live)] * len(folds)
+        if number <= _ROUGH_STEPS:  # Far from the peak, a quadratic is soon out of date.
+            quadratics.clear()
+        gradient, information = _derivatives(folds[number % len(folds)], start * np.exp(logs))
         # The information all but vanishes for a weight that is far too large, and the step would overshoot.
-        damping = np.diag(np.maximum(-gradient, 0) / _LONGEST_STEP + 1e-3)
-        gradient -= ridge @ logs[live]
-        step = np.linalg.solve(information + ridge + damping, gradient)
+        damped = (information + np.diag(np.maximum(-gradient, 0) / _LONGEST_STEP))[np.ix_(live, live)]
+        quadratics[number % len(folds)] = gradient[live] + damped @ logs[live], damped
+        at_zero, curvature = (
+            len(folds) * np.mean(each, axis=0) for each in zip(*quadratics.values(), strict=True)
+        )
+        gradient = at_zero - (curvature + ridge) @ logs[live]
+        step = np.linalg.solve(curvature + ridge + _DAMPING * np.eye(len(ridge)), gradient)
         logs[live] += np.clip(step, -_LONGEST_STEP, _LONGEST_STEP)
-        if step @ gradient < _NEGLIGIBLE_GAIN and not rough:
+        gains.append(step @ gradient)
+        if number >= _ROUGH_STEPS + len(folds) - 1 and sum(gains[-3:]) < _NEGLIGIBLE_GAIN:
             break
     return np.asarray(start * np.exp(logs))
 
 
-def _overall_scale(folds: Sequence[Components], weights: Floats) -> float:
-    ratios = []
-    for components in folds:
-        fold = components.fold
-        ratios += [(fold.precision(components.covariance(weights)).apply(fold.held) * fold.held).mean(axis=1)]
-    return float(np.mean(np.concatenate(ratios)))
+def _overall_scale(components: Components, weights: Floats) -> float:
+    fold = components.fold
+    return float((fold.precision(components.covariance(weights)).apply(fold.held) * fold.held).mean())
 
 
 def _derivatives(components: Components, weights: Floats) -> tuple[Floats, Floats]:

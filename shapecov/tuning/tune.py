@@ -36,6 +36,7 @@ _DENSE_MATRICES = 16
 # Joining curves is cubic in their crossings, and takes seconds at this many. Such a net is a surface, which
 # the spatial kernels describe.
 _JUNCTIONS_AT_MOST = 1000
+_RHO_AT_MOST = 0.9999
 
 
 def choose_prior(prior: Prior | None, sample: Sample, template: Template, settings: Settings) -> Selection:
@@ -95,7 +96,7 @@ def _choose_automatically(sample: Sample, template: Template, settings: Settings
     blended, components, weights = _tune_sum(parts, sample, template, settings)
     folds = [each.fold for each in components]
     blend_errors = completion_errors(folds, (each.covariance(weights) for each in components))
-    rival = search_ar1(BlockAR1(), sample, template, Settings(rough=True))
+    rival = search_ar1(BlockAR1(_lag_one(sample, template)), sample, template, Settings(rough=True))
     rival_parts = [*rival.prior.parts, *_plain_scatter(template)]
     weights = np.array([part.alpha or 1 / (len(rival_parts) - 1) for part in rival_parts])
     components = components_of(rival_parts, folds, template)
@@ -105,6 +106,12 @@ def _choose_automatically(sample: Sample, template: Template, settings: Settings
     rival_wins = bool((rival_errors < blend_errors).all())
     winner = search_ar1(BlockAR1(), sample, template, settings) if rival_wins else blended
     return replace(winner, candidates=errors.assign(chosen=[rival_wins, not rival_wins]))
+
+
+def _lag_one(sample: Sample, template: Template) -> float:
+    """The correlation of neighbours on curves. As rho it completes about as well as a searched one."""
+    first, second = (sample.aligned - sample.mean)[:, template.edges.T].swapaxes(0, 1)
+    return float(np.clip(2 * (first * second).sum() / ((first**2 + second**2).sum() or 1), 0, _RHO_AT_MOST))
 
 
 def _spell_out(prior: Prior, template: Template) -> list[Part]:
