@@ -140,6 +140,6 @@ def _baselines(model: SurfaceModel, fragment: Surface, pose: Floats) -> list[Sur
             np.array([scatter, 0, 0], np.float32)[:, None, None], model.process.kernels.shape
         )
         process = replace(model.process, kernels=kernels)
-        fit = refine(process, cloud, Fit(pose, process.mean), (*COARSE, *FINE[:2]), model.size)
+        fit = refine(process, cloud, Fit(pose, process.mean), (*COARSE, *FINE), model.size)
         meshes.append(Surface(move(fit.shape.vertices, invert(fit.pose)), process.faces))
     return meshes

@@ -382,27 +382,37 @@ class Model:
         )
 
     def complete_surface(
-        self, fragments: Surfaces, *, posed: bool = False, draws: int = 0, seed: Seed = 0
+        self,
+        fragments: Surfaces,
+        *,
+        posed: bool | Surfaces = False,
+        draws: int = 0,
+        seed: Seed = 0,
+        skip_invalid: bool = False,
     ) -> xr.Dataset:
         """Complete fragments of a surface that have no corresponding vertices, each in its own frame.
 
         Parameters
         ----------
         fragments : Surface, a list of them, or a mapping from id to Surface
-            In any pose, and in the units of the training surfaces.
-        posed : bool
-            Whether they are already turned about as `mean` is. Their places and sizes are still found.
+            In any pose, and in the units of the training surfaces. A break may be open, or closed by a cap.
+        posed : bool, Surface, or a mapping from id to Surface
+            True if they are already turned about as `mean` is. Or a whole surface that lies about where the
+            fragment's whole would, such as an earlier scan. Its shape is not used.
         draws : int
             How many plausible completions to draw for each.
         seed : int or numpy.random.Generator
             For the draws.
+        skip_invalid : bool
+            Leave out fragments that cannot be completed with a warning, instead of refusing them.
 
         Returns
         -------
         xarray.Dataset
             What `complete` returns, with faces. The vertices that lie on the fragment count as ``observed``.
-            Also ``confidence`` (specimen), the probability of this pose against those that lie elsewhere,
-            and the coordinate ``mirrored`` (specimen), which is 1 for the other hand than the model's.
+            Also ``confidence`` (specimen), the probability of this pose against those that lie elsewhere;
+            ``cap`` (specimen), the share of the area that was taken for a cap or the face of a break; and
+            the coordinate ``mirrored`` (specimen), which is 1 for the other hand than the model's.
         """
         return complete_surfaces(
             fragments,
@@ -412,6 +422,7 @@ class Model:
             reflect=self._fitted.reflect,
             draws=whole_number(draws, "draws", 0),
             rng=generator(seed),
+            skip_invalid=skip_invalid,
         )
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:

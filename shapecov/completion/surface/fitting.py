@@ -27,7 +27,10 @@ class Stage(NamedTuple):
 
 
 COARSE = (Stage(0.06, 150, 3), Stage(0.03, 200, 4))
-FINE = (Stage(0.03, 300, 3), Stage(0.015, 400, 4), Stage(0.007, 600, 4))
+FINE = (Stage(0.03, 300, 3), Stage(0.015, 400, 4))
+LAST = (Stage(0.006, 500, 3), Stage(0.003, 700, 3))
+# In the last stages, points thin out beyond this distance from the break, in square roots of the area.
+_NEAR_THE_RIM = 0.05
 
 
 @dataclass(frozen=True)
@@ -45,6 +48,14 @@ def refine(process: Process, cloud: Cloud, fit: Fit, stages: Sequence[Stage], si
         for _ in range(stage.steps):
             fit = _step(process, cloud.first(stage.points), fit, stage.noise, size)
     return fit
+
+
+def favour_rim(cloud: Cloud) -> Cloud:
+    """Put first more of the points near the break, whose slope says most of what lies beyond it."""
+    if not cloud.at_rim.any():
+        return cloud
+    distances = quick_tree(cloud.points[cloud.at_rim]).query(cloud.points)[0] / np.sqrt(cloud.area)
+    return cloud.take(np.argsort(np.arange(1, len(distances) + 1) * (distances + _NEAR_THE_RIM)))
 
 
 def _step(process: Process, cloud: Cloud, fit: Fit, noise: float, size: Size) -> Fit:

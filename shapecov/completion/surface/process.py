@@ -24,8 +24,8 @@ from shapecov.shapes.meshes.surface import Surface, dot
 # Sums of Matern kernels as (range, weight), with ranges in square roots of the area. The weights of K and T
 # are shares of the sample's variance along the normals. All were found by trial on held-out surfaces.
 _LOCALISING = ((np.inf, 0.4), (0.3, 0.4), (0.1, 0.2))
-_BENDING = ((0.4, 1.0), (0.1, 0.05))
-_THICKENING = ((0.1, 0.05), (0.03, 0.02))
+_BENDING = ((0.4, 1.0), (0.1, 0.1))
+_THICKENING = ((0.15, 0.1), (0.03, 0.01))
 # The standard deviation of a pose that nothing else determines, in radians and RMS radii.
 _LOOSE = 0.3
 
@@ -66,6 +66,11 @@ class Process:
     def mean(self) -> Surface:
         """The mean mesh."""
         return Surface(self.meshes.mean(axis=0), self.faces)
+
+    @property
+    def deviation(self) -> float:
+        """The sample's standard deviation along the normals."""
+        return float(np.sqrt(self.kernels[1, 0, 0] / sum(weight for _, weight in _BENDING)))
 
     @cached_property
     def fields(self) -> list[Floats]:

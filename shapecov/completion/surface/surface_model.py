@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from shapecov._typing import Bools, Floats, Ints
+from shapecov._typing import Floats, Ints
 from shapecov.completion.surface.process import Process
 from shapecov.correspondence.surfaces.atlas import Atlas
 from shapecov.correspondence.surfaces.posing import PoseSearch
@@ -51,10 +51,7 @@ class SurfaceModel:
     @cached_property
     def process(self) -> Process:
         """How the working mesh varies."""
-        if self._coarse is None:
-            return Process.of(self.atlas.meshes, self.atlas.faces)
-        places = Locator(self.atlas.template).nearest(self._coarse.vertices)
-        return Process.of(places.of(self.atlas.meshes), self._coarse.faces)
+        return Process.of(self.restrict(self.atlas.meshes), (self._coarse or self.atlas).faces)
 
     @cached_property
     def search(self) -> PoseSearch:
@@ -70,8 +67,12 @@ class SurfaceModel:
     @cached_property
     def folds(self) -> list[tuple[Process, Floats]]:
         """The process without some meshes, and those meshes (m, k, 3)."""
-        splits: list[tuple[Bools, Ints]] = self.sample.splits(_FOLDS, _HELD_OUT_A_FOLD)
+        splits = self.sample.splits(_FOLDS, _HELD_OUT_A_FOLD)
         return [(self.process.without(~trains), self.process.meshes[held]) for trains, held in splits]
+
+    def restrict(self, values: Floats) -> Floats:
+        """Values (..., v, d) on the working mesh, from those at all vertices."""
+        return values if self._coarse is None else self._coarse_places.of(values)
 
     def lift(self, shape: Floats) -> Floats:
         """All vertices (k, 3), from those of the working mesh."""
@@ -87,6 +88,11 @@ class SurfaceModel:
     def _coarse(self) -> Surface | None:
         mean = self.atlas.template
         return remesh(mean, _WORKING_VERTICES) if len(mean.vertices) > _WORKING_VERTICES else None
+
+    @cached_property
+    def _coarse_places(self) -> Places:
+        assert self._coarse is not None
+        return Locator(self.atlas.template).nearest(self._coarse.vertices)
 
     @cached_property
     def _places(self) -> Places:

@@ -8,7 +8,7 @@ from scipy.special import ndtri
 from shapecov._typing import Bools, Floats, Ints
 from shapecov.completion.calibration import LEVEL
 from shapecov.completion.surface.process import Posterior, Process, Sights
-from shapecov.completion.surface.surface_model import SurfaceModel
+from shapecov.completion.surface.surface_model import Size, SurfaceModel
 from shapecov.shapes.meshes.nearest import quick_tree
 from shapecov.shapes.meshes.surface import Surface, dot
 
@@ -25,7 +25,7 @@ class Uncertainty:
     misfit: float  # of the observed part, against that of held-out meshes
 
     @classmethod
-    def of(cls, model: SurfaceModel, shape: Surface, observed: Bools) -> "Uncertainty":
+    def of(cls, model: SurfaceModel, shape: Surface, observed: Bools, size: Size) -> "Uncertainty":
         """For the working mesh in the mean's frame, of which some vertices (k,) lie on the fragment."""
         seen, hidden = _thin_out(shape, observed), _evenly(np.flatnonzero(~observed), _SCORED)
         replays = [
@@ -34,7 +34,7 @@ class Uncertainty:
             for mesh in meshes
         ]
         misfits, misses = (np.array(each) for each in zip(*replays, strict=True))
-        posterior, _, own = _look(model.process, shape, seen, model.size.spread)
+        posterior, _, own = _look(model.process, shape, seen, size.spread)
         usual = max(float(np.median(misfits)), np.finfo(float).eps)
         if not len(hidden):
             return cls(posterior, max(own, usual), own / usual)

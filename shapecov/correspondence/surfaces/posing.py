@@ -47,6 +47,13 @@ class Cloud:
         """Fewer of the points."""
         return Cloud(self.points[:count], self.normals[:count], self.at_rim[:count], self.area)
 
+    def take(self, chosen: Bools | Ints) -> "Cloud":
+        """Some of the points, or all in another order."""
+        points = self.points[chosen]
+        return Cloud(
+            points, self.normals[chosen], self.at_rim[chosen], self.area * len(points) / len(self.points)
+        )
+
     def moved(self, pose: Floats) -> "Cloud":
         """The cloud in a pose (4, 3)."""
         scale = scale_of(pose)

@@ -22,7 +22,7 @@ from shapecov.shapes.layout import as_shapes, coordinates_of, from_array
 from shapecov.shapes.meshes import Surface, get_faces, has_faces, with_faces
 from shapecov.shapes.meshes.cleaning import check_solid, share_faces, tidy_all
 from shapecov.shapes.meshes.nearest import Locator
-from shapecov.shapes.meshes.surface import Surfaces, as_surfaces, naming_specimen
+from shapecov.shapes.meshes.surface import Surfaces, as_surfaces, naming_specimen, origins
 from shapecov.shapes.symmetry import flip
 from shapecov.stats.checks import whole_number
 
@@ -197,9 +197,6 @@ def _label(
         "surface_radius": [surface.radius for surface in surfaces.values()],
         "mirrored": found.mirrored.astype(np.int32),
     }
-    for name in ("source", "frame"):
-        if any(texts := [getattr(surface, name) for surface in surfaces.values()]):
-            columns[name] = texts
     mesh = f"{vertices.shape[1]:,} corresponding vertices and {len(found.faces):,} faces"
     notes = [
         f"Kept the correspondence of {plural(len(ids), 'surface')} with shared faces: {mesh}."
@@ -211,7 +208,7 @@ def _label(
     notes += [f"Reflected the mirrored {listing(np.array(ids)[turned])}."] * bool(turned.any())
     shapes = with_faces(from_array(vertices, ids=ids), found.faces)
     shapes = shapes.assign_coords({name: ("specimen", values) for name, values in columns.items()})
-    return shapes.assign_attrs(notes="\n".join(notes))
+    return shapes.assign_coords(origins(surfaces.values())).assign_attrs(notes="\n".join(notes))
 
 
 def _with_guides(shapes: xr.DataArray, found: Correspondence, guides: Floats) -> xr.DataArray:

@@ -64,7 +64,10 @@ def find_name(label: int | str, names: Iterable[str]) -> str | None:
 
 
 def enclose(inside: Bools, affine: Floats, source: str, frame: str) -> Surface:
-    """A smooth, closed surface around some voxels (i, j, k), whose indices `affine` (4, 4) places."""
+    """A smooth, closed surface around some voxels (i, j, k), whose indices `affine` (4, 4) places.
+
+    An image that has an anatomical frame is in millimetres.
+    """
     from scipy import ndimage  # slow to load
 
     box = ndimage.find_objects(inside.view(np.uint8))[0]
@@ -86,7 +89,9 @@ def enclose(inside: Bools, affine: Floats, source: str, frame: str) -> Surface:
         raise ShapecovError("The label has too few voxels to have a surface. Check the segmentation.")
     indices, faces = require("skimage.measure").marching_cubes(field, 0)[:2]
     indices = _iron(indices * steps, faces) + [side.start - _PADDING for side in box]
-    return Surface(indices @ affine[:3, :3].T + affine[:3, 3], faces, source=source, frame=frame)
+    return Surface(
+        indices @ affine[:3, :3].T + affine[:3, 3], faces, source=source, frame=frame, unit="mm" * bool(frame)
+    )
 
 
 def touches_edge(inside: Bools) -> bool:

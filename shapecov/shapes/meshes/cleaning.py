@@ -22,14 +22,15 @@ _FLAT = 1e-4
 _NOTABLE_LOSS = 0.02
 
 
-def tidy(surface: Surface) -> tuple[Surface, float]:
+def tidy(surface: Surface, *, broken: bool = False) -> tuple[Surface, float]:
     """Weld, drop stray pieces and face outward. Also gives the share of the area that was dropped.
 
-    A mesh that needs none of this keeps its vertices and faces, in their order.
+    A mesh that needs none of this keeps its vertices and faces, in their order. The pieces of a `broken`
+    one may lie apart, so it loses only specks.
     """
     check_solid(surface)
     whole = _without_void_faces(weld(surface))
-    stray = _stray_faces(whole)
+    stray = _stray_faces(whole, broken)
     main = keep_faces(whole, ~stray) if stray.any() else whole
     check_solid(main)
     return _face_outward(main), float(whole.areas[stray].sum() / whole.areas.sum())
@@ -111,12 +112,12 @@ def _without_void_faces(surface: Surface) -> Surface:
     return keep_faces(surface, kept)
 
 
-def _stray_faces(surface: Surface) -> Bools:
+def _stray_faces(surface: Surface, broken: bool) -> Bools:
     piece = pieces(surface)
     shares = np.bincount(piece, surface.areas)
     shares /= shares.max()
     stray, small = shares < _SPECK, (shares >= _SPECK) & (shares < _SMALL)
-    if small.any():
+    if small.any() and not broken:
         main = keep_faces(surface, shares[piece] >= _SMALL)
         gaps = np.full(len(shares), np.inf)
         reach, asked = _APART * main.radius, small[piece]

@@ -1,6 +1,6 @@
 """One triangle mesh, and its measures."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -29,18 +29,25 @@ class Surface:
         The file that it came from, which is then never overwritten.
     frame : {"LPS", "RAS"}, optional
         The anatomical directions of its axes, if known. Written meshes state it, for 3D Slicer.
+    unit : str, optional
+        Of its coordinates, such as "mm", if known.
     """
 
     vertices: Floats
     faces: Ints
     source: str
     frame: str
+    unit: str
 
-    def __init__(self, vertices: ArrayLike, faces: ArrayLike, *, source: str = "", frame: str = "") -> None:
+    def __init__(
+        self, vertices: ArrayLike, faces: ArrayLike, *, source: str = "", frame: str = "", unit: str = ""
+    ) -> None:
         points = _as_vertices(vertices)
         triangles = _as_faces(faces, len(points))
         points.flags.writeable = triangles.flags.writeable = False
-        vars(self).update(vertices=points, faces=triangles, source=str(source), frame=str(frame))
+        vars(self).update(
+            vertices=points, faces=triangles, source=str(source), frame=str(frame), unit=str(unit)
+        )
 
     def __repr__(self) -> str:
         return f"Surface of {len(self.vertices):,} vertices and {len(self.faces):,} faces"
@@ -112,6 +119,12 @@ def as_surfaces(surfaces: Surfaces) -> dict[str, Surface]:
     if not named:
         raise ShapecovError("There are no surfaces. Give at least one.")
     return named
+
+
+def origins(surfaces: Collection[Surface]) -> dict[str, tuple[str, list[str]]]:
+    """What is known of the files, frames and units of some surfaces, as coordinates along the specimens."""
+    texts = {name: [getattr(surface, name) for surface in surfaces] for name in ("source", "frame", "unit")}
+    return {name: ("specimen", each) for name, each in texts.items() if any(each)}
 
 
 @contextmanager
