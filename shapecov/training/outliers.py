@@ -14,6 +14,10 @@ from shapecov.training.folds import Fold
 # No shape is at fault that misfits less than this many times the median: as a whole, and at its worst
 # landmark. Found by trial on real sets, where about one sound specimen in a hundred exceeds either.
 _LEAST_LIMITS = np.array([10.0, 30.0])
+# Where sound shapes differ widely, the limit rises to so many standard deviations of the log misfit, up to
+# the last value. Few shapes measure that loosely, so a usual one counts as several. All found by trial.
+_DEVIATIONS, _USUAL_DEVIATION, _USUAL_WEIGHT, _MOST_LIMIT = 4, 0.6, 6, 100.0
+_DEVIATIONS_PER_MAD = 1.4826
 # Nor one whose size is within this factor of the others'. Units differ by 10 at the least.
 SIZE_FACTOR = 3.0
 _TINY = float(np.finfo(float).tiny)
@@ -31,10 +35,14 @@ class Limits:
         """From the misfits (n, 2) of held-out shapes, a few of which may be faulty."""
         misfits = misfits[misfits[:, 0] > 0] if misfits.any() else misfits
         usual = np.maximum(np.median(misfits, axis=0), _TINY)
-        # Where misfits differ widely among sound shapes, the limit rises with them. The lower half shows how
-        # widely, whatever faults the upper half holds.
-        spread = usual / np.maximum(np.quantile(misfits, 0.25, axis=0), _TINY)
-        return cls(usual, np.maximum(np.minimum(spread, 3) ** 5, _LEAST_LIMITS))
+        own = _DEVIATIONS_PER_MAD * np.median(
+            np.abs(np.log(np.maximum(misfits, _TINY)) - np.log(usual)), axis=0
+        )
+        variance = (len(misfits) * own**2 + _USUAL_WEIGHT * _USUAL_DEVIATION**2) / (
+            len(misfits) + _USUAL_WEIGHT
+        )
+        log_limits = np.minimum(_DEVIATIONS * np.sqrt(variance), np.log(_MOST_LIMIT))
+        return cls(usual, np.maximum(np.exp(log_limits), _LEAST_LIMITS))
 
     def excess(self, misfits: Floats) -> Floats:
         """Misfits (n, 2) as multiples (n,) of the nearer limit. Above 1, a shape is at fault."""
