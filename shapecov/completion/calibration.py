@@ -22,6 +22,9 @@ _PATTERNS_REMEMBERED = 4096
 _REPLAYED_AT_MOST = 300  # shapes
 # The h hidden landmarks of one shape are correlated, and count as about h to this power. Found by trial.
 _INDEPENDENCE = 0.8
+# A few shapes may agree by chance. Where only m of n can be checked, the covariance grows by this times
+# 1 / m - 1 / n, and none counts as half a shape. Found by trial, on shapes that broke in the same place.
+_SCARCITY = 2.0
 
 
 @dataclass(frozen=True)
@@ -96,15 +99,16 @@ class Calibration:
         usual = max(float(np.median(misfits)), np.finfo(float).eps)
         relative = (distances / Scale(1, usual).of(misfits / usual)[:, None]).ravel()
         relative = relative[~np.isnan(relative)]
+        checked = np.maximum(np.isfinite(distances[:, hidden]).sum(axis=0), 0.5)
+        widening = 1 + _SCARCITY * float(np.mean(1 / checked - 1 / len(misfits))) if hidden.any() else 1
         if not relative.size or not relative.any():
-            return Scale(usual, usual)
+            return Scale(widening * usual, usual)
         # A quantile of few values covers less than its level.
         independent = (np.isfinite(distances).sum(axis=1) ** _INDEPENDENCE).sum()
         level = min(LEVEL * (independent + 1) / independent, 1)
         covered = level * independent / (independent + 1)
-        return Scale(
-            float(np.quantile(relative, level) / chdtri(self.sample.mean.shape[1], 1 - covered)), usual
-        )
+        factor = np.quantile(relative, level) / chdtri(self.sample.mean.shape[1], 1 - covered)
+        return Scale(widening * float(factor), usual)
 
     def _replay(self, hidden: Bools) -> tuple[Floats, Floats]:
         """For held-out shapes: the misfit (m,) of the rest, and the squared misses (m, k) where known."""

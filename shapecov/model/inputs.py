@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from shapecov._errors import ShapecovError, listing, warn
 from shapecov._threads import threads_for
 from shapecov._typing import Bools, Floats, Ints
+from shapecov._words import landmark_list
 from shapecov.model.fitted import Fitted
 from shapecov.shapes.frame import check_poses
 from shapecov.shapes.labels import match_landmarks
@@ -21,6 +22,9 @@ from shapecov.shapes.symmetry import are_mirrored
 from shapecov.training.outliers import odd_sizes
 
 Ids = NDArray[np.str_]
+
+# With fewer specimens that have a part, its regions were found to hold far less than they promise.
+_LEAST_TO_CHECK = 3
 
 
 def match(shapes: xr.DataArray, labels: xr.Dataset) -> tuple[xr.DataArray, Ints | slice]:
@@ -59,6 +63,7 @@ class Predictor:
         done = self.fitted.completer.complete(values, calibration.scale, noise, draws, seeds, own[:, 0])
         worst = np.maximum(done.worst / calibration.limits.usual[1], own[:, 1] * ~noise.any(axis=1))
         self._name_misfits(ids, np.c_[done.misfit, worst], "its completion, even with the widened regions")
+        self._name_unchecked(values, ids)
         position, covariance, drawn = done.position, done.covariance, done.draws
         if (signs < 0).any():
             position, drawn = position * signs, drawn * signs[:, None]
@@ -110,6 +115,18 @@ class Predictor:
             return np.zeros(len(values), dtype=bool)
         relative = rms_radius(values) / rms_radius(np.where(np.isnan(values), np.nan, sample.mean))
         return odd_sizes(relative, rms_radius(sample.aligned) / rms_radius(sample.mean))
+
+    def _name_unchecked(self, values: Floats, ids: Ids) -> None:
+        """Warn of shapes (n, k, d) that lack a part which hardly any training shape has."""
+        sample = self.fitted.sample
+        if sample.missing.any():
+            rare = sample.subjects_with < min(_LEAST_TO_CHECK, len(set(sample.groups)))
+            if (lacking := ~whole_landmarks(values) & rare).any():
+                warn(
+                    f"Specimen {listing(ids[lacking.any(axis=1)])}: fewer than {_LEAST_TO_CHECK} training "
+                    f"specimens have {landmark_list(np.flatnonzero(lacking.any(axis=0)))}, so the regions "
+                    "there may be far too narrow. Fit the model with more specimens that have that part."
+                )
 
     def _name_misfits(self, ids: Ids, misfits: Floats, result: str) -> None:
         """Warn of the shapes whose misfits (n, 2), in multiples of the usual, pass the limits."""

@@ -86,11 +86,10 @@ def find_groups(values: Floats, subjects: Ints, pairs: Pairs) -> Ints:
 
 def describe_rare_landmarks(sample: Sample) -> Iterator[str]:
     """A doubt about the landmarks that few subjects have, if there are any."""
-    have = np.array([(~sample.missing[sample.groups == each]).any(axis=0) for each in set(sample.groups)])
-    counts = have.sum(axis=0)
-    if (rare := np.flatnonzero(counts < min(_RARE_BELOW, len(have) / 2))).size:
+    counts, n = sample.subjects_with, len(set(sample.groups))
+    if (rare := np.flatnonzero(counts < min(_RARE_BELOW, n / 2))).size:
         yield (
-            f"As few as {counts.min()} of the {len(have)} specimens have {landmark_list(rare)}, so the "
+            f"As few as {counts.min()} of the {n} specimens have {landmark_list(rare)}, so the "
             "estimates and regions there rest on those alone. Add specimens that have that part, if you can."
         )
 

@@ -45,6 +45,11 @@ class Sample:
         """The aligned shapes (n, k, d), with NaN for what they lacked."""
         return np.where(self.missing[..., None], np.nan, self.aligned)
 
+    @cached_property
+    def subjects_with(self) -> Ints:
+        """How many subjects (k,) have each landmark."""
+        return np.asarray(sum((~self.missing[self.groups == each]).any(axis=0) for each in set(self.groups)))
+
     def rows(self, trains: Bools) -> Floats:
         """The residuals (m, p) of the shapes that train (n,), with their holes filled from one another."""
         if not (self.filler and self.missing[trains].any()) or trains.all():

@@ -56,3 +56,14 @@ def test_regions_hold_when_most_specimens_broke_in_the_same_place(vertebrae, hid
     assert np.mean(inside) > 0.88
     ours, from_whole_alone = np.mean(errors, axis=0)
     assert ours < 1.02 * from_whole_alone
+
+
+@pytest.mark.filterwarnings("ignore:As few as")
+def test_completing_a_part_that_hardly_any_specimen_has_draws_a_warning(hide):
+    shapes = shapecov.simulate(10, 14)
+    shapes[2:] = hide(shapes[2:], [4, 5, 6])
+    model = shapecov.fit(shapes, "ar1", q=1)
+    with pytest.warns(
+        ShapecovWarning, match="synthetic_3: fewer than 3 training specimens have landmarks 5-7"
+    ):
+        model.complete(shapes[:3])
