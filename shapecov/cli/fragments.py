@@ -56,3 +56,27 @@ def complete_fragments(job: Job, fragments: Mapping[str, Any]) -> "xr.Dataset":
         others = stated({name: options.get(name) for name in ("curve", "noise", "skip_invalid")})
         return job.data.labelled(job.model.complete_contour(fragments, **pins, **others))
     return job.data.labelled(job.model.complete_surface(fragments, posed=options["posed"]))
+
+
+def complete_cut_outlines(job: Job, done: "xr.Dataset") -> "xr.Dataset":
+    """Complete again, as traces, the outlines that have a gap.
+
+    The landmarks beside a gap are a guess, and only a trace's regions allow for that.
+    """
+    if not (outlines := job.data.outlines_read):
+        return done
+    lost, curves = job.shapes.isnull().any("axis").values, job.model.curves
+    shares = [lost[:, list(curve.landmarks)].mean(axis=1) for curve in curves]
+    ids, known = done["specimen"].values.tolist(), {curve.name for curve in curves}
+    cut = [name for name, *parts in zip(ids, *shares, strict=True) if any(0 < share < 1 for share in parts)]
+    if not cut:
+        return done
+    # Curves that the model lacks have been left out, unless none has a name of the model's.
+    traces = {at: {n: line for n, line in outlines[at].items() if n in known} or outlines[at] for at in cut}
+    traced = job.model.complete_contour(
+        traces, **stated({name: job.options[name] for name in ("noise", "skip_invalid")})
+    )
+    done = done.drop_sel(specimen=[name for name in cut if name not in traced["specimen"]]).copy(deep=True)
+    for name in done.data_vars:
+        done[name].loc[{"specimen": traced["specimen"].values}] = traced[name].values
+    return done

@@ -5,6 +5,7 @@ import shutil
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from PIL import Image, ImageDraw
 
 import shapecov
@@ -78,12 +79,15 @@ def test_an_outline_with_another_start_and_direction_gets_the_models_landmarks(f
         assert (abs(scores - modes["score"].sel(specimen="v4")) < 0.3 * modes["spread"]).all()
 
 
-def test_a_mask_that_the_border_cuts_is_completed_beyond_it(facts, outlines):
-    moved = outlines[3] - [outlines[3, :, 0].min() + 12, 0]
-    draw(moved, "cut.png")
-    (record,) = facts("complete cut.png --model masks.nc -o whole.csv")["completed"]
-    assert record["estimated"]
-    assert shapecov.read("whole.csv").values[0, :, 0].min() == pytest.approx(-12, abs=5)
+def test_a_mask_that_the_border_cuts_is_completed_as_a_trace_beside_whole_ones(command, outlines):
+    draw(outlines[3] - [outlines[3, :, 0].min() + 12, 0], "cut.png")
+    result = command("complete masks/v1.png cut.png --model masks.nc -o whole.nc")
+    assert "too narrow" not in result.stderr
+    assert "Completed 1 of 2" in result.stdout
+    done = xr.load_dataset("whole.nc").sel(specimen=["cut"])
+    expected = shapecov.load("masks.nc").complete_contour(shapecov.read_outlines("cut.png"))
+    np.testing.assert_allclose(done["covariance"], expected["covariance"])
+    assert done["position"][0, :, 0].min() == pytest.approx(-12, abs=5)
 
 
 def test_lines_of_unequal_length_are_taken_as_outlines_with_a_warning(command):

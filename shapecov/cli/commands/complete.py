@@ -9,7 +9,7 @@ import click
 from shapecov._errors import ShapecovError, listing
 from shapecov.cli.console import show
 from shapecov.cli.facts import model_facts
-from shapecov.cli.fragments import complete_fragments, fragment_options, read_fragments
+from shapecov.cli.fragments import complete_cut_outlines, complete_fragments, fragment_options, read_fragments
 from shapecov.cli.job import Job, training_options
 from shapecov.cli.options.analysis import magnify_option
 from shapecov.cli.options.base import Command
@@ -62,13 +62,13 @@ def complete(picture: Path | None, chosen: tuple[str, ...], as_json: bool, **opt
     if fragments := read_fragments(job):
         _check_ids(chosen, fragments)
         done = complete_fragments(job, fragments)
-        chosen = tuple(name for name in chosen if name in done["specimen"])  # It may have been skipped.
     else:
         _check_ids(chosen, job.shapes["specimen"].values.tolist())
         job.check_writable(job.shapes, options["output"], options["to"])
         model = job.model
         doing("Completing")
-        done = model.complete(job.shapes, noise=options["noise"])
+        done = complete_cut_outlines(job, model.complete(job.shapes, noise=options["noise"]))
+    chosen = tuple(name for name in chosen if name in done["specimen"])  # It may have been skipped.
     job.write_shapes(done, options["output"], options["to"])
     completed = completion_records(done)
     if picture:

@@ -116,6 +116,11 @@ class Data:
             notes += outlines.notes
         return outlines
 
+    @property
+    def outlines_read(self) -> "Outlines | None":
+        """The outlines that the shapes were placed on, if they were."""
+        return vars(self).get("outlines")
+
     @cached_property
     def surfaces(self) -> "dict[str, Surface]":
         """Read it as surfaces."""
@@ -231,10 +236,15 @@ class Data:
 @contextmanager
 def _telling() -> Iterator[list[str]]:
     """Print the block's doubts, and the notes that it adds to a list. A line that is both is said once."""
+    from shapecov.correspondence.outlines.remarks import GAP_REMARK
+
+    # Only the report shows regions from such landmarks. `complete` follows the remark's advice itself.
+    idle = () if click.get_current_context().command.name == "report" else GAP_REMARK
     notes: list[str] = []
     try:
         with collect_doubts() as doubts:
             yield notes
     finally:  # A doubt often explains the refusal that follows it.
         for line in [*notes, *doubts]:
-            (caution if line in doubts else remark)(line)
+            if not line.endswith(idle):
+                (caution if line in doubts else remark)(line)
