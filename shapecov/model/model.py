@@ -3,6 +3,7 @@
 from copy import deepcopy
 from dataclasses import replace
 from functools import cached_property, partial
+from itertools import compress
 from typing import NoReturn
 
 import numpy as np
@@ -26,7 +27,7 @@ from shapecov.model.learning import describe_rare_landmarks
 from shapecov.model.modes import ModeFinder, Modes, check_rule, mode_variables
 from shapecov.priors.template import Template
 from shapecov.shapes.curves import Curve
-from shapecov.shapes.layout import DIMS, coordinates_of, flatten, make_room
+from shapecov.shapes.layout import DIMS, coordinates_of, flatten, get_ids, make_room
 from shapecov.shapes.meshes.faces import get_faces
 from shapecov.shapes.meshes.surface import Surfaces
 from shapecov.shapes.traces import Traces
@@ -83,6 +84,11 @@ class Model:
     def residuals(self) -> xr.DataArray:
         """The aligned training shapes less the mean. What they lacked is estimated."""
         return self._label(self._fitted.specimens.aligned - self._sample.mean, *DIMS)
+
+    @property
+    def outliers(self) -> list[str]:
+        """The ids of the training specimens that fitted so badly that the model did not learn from them."""
+        return list(compress(get_ids(self._labels), ~self._fitted.trusted))
 
     @property
     def radii(self) -> xr.DataArray:

@@ -59,6 +59,7 @@ def test_a_faulty_specimen_leaves_the_others_as_they_would_be_without_it(swapped
     done, expected = (each.complete(swapped[1:2]) for each in (with_it, without))
     np.testing.assert_allclose(done["position"], expected["position"], rtol=1e-6)
     assert region_size(done, 0) == pytest.approx(region_size(expected, 0), rel=1e-3)
+    assert (with_it.outliers, without.outliers) == (["control_02"], [])
     assert with_it.aligned.sizes["specimen"] == len(swapped)
 
 
