@@ -168,4 +168,4 @@ def _describe(terms: Sequence[Part], weights: Floats, folds: Sequence[Components
     for term, share in zip(terms, 100 * variances / variances.sum(), strict=True):
         shares[term._family] += share
     listed = ", ".join(f"{family} {share:.0f}%" for family, share in shares.most_common() if share >= 0.5)
-    return f"Shares of the variance: {listed}."
+    return f"Weights within the prior, which say nothing of the anatomy: {listed}."

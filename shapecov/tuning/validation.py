@@ -22,6 +22,8 @@ HELD_OUT_AT_MOST = 12
 COORDINATES_AT_MOST = 200
 _PATCHES = 3
 _HIDDEN_SHARE = 0.3
+# No miss counts for more than this many medians, so that one faulty specimen cannot decide. Found by trial.
+_MEDIANS_AT_MOST = 5
 
 
 @dataclass(frozen=True)
@@ -80,7 +82,10 @@ def completion_errors(folds: Sequence[ValidationFold], covariances: Iterable[Flo
     """The mean miss (2,) on gaps and on scattered losses, under a covariance for each fold."""
     by_fold = [fold.errors(covariance) for fold, covariance in zip(folds, covariances, strict=True)]
     by_kind = [np.concatenate(errors) for errors in zip(*by_fold, strict=True)]
-    return np.array([errors.mean() if errors.size else np.nan for errors in by_kind])
+    capped = [
+        np.minimum(each, _MEDIANS_AT_MOST * np.median(each)) if each.size else np.nan for each in by_kind
+    ]
+    return np.array([np.mean(errors) for errors in capped])
 
 
 def typical_losses(shape: Floats, count: int = 3) -> tuple[Bools, Bools]:
