@@ -3,9 +3,10 @@
 import numpy as np
 from scipy.linalg import lapack
 
-from shapecov._typing import Floats
+from shapecov._typing import Floats, Ints
 
-_STRIP = 64
+# Rows to work on at a time. A fresh copy of a whole matrix costs more in page faults than in arithmetic.
+STRIP = 64
 
 
 def cholesky(matrix: Floats) -> Floats:
@@ -23,12 +24,20 @@ def inverse_root(matrix: Floats) -> Floats:
 
 def symmetrise(upper: Floats) -> Floats:
     """Fill in the lower triangle of an upper triangular matrix, in place."""
-    # By strips, as a fresh copy of the whole would cost more in page faults than in arithmetic.
-    for start in range(0, len(upper), _STRIP):
-        strip = upper[start : start + _STRIP, start:].T.copy()
+    for start in range(0, len(upper), STRIP):
+        strip = upper[start : start + STRIP, start:].T.copy()
         np.fill_diagonal(strip, 0)
-        upper[start:, start : start + _STRIP] += strip
+        upper[start:, start : start + STRIP] += strip
     return upper
+
+
+def submatrix(matrix: Floats, index: Ints) -> Floats:
+    """A copy (s, s) of some rows and columns (s,)."""
+    chosen = np.empty((len(index),) * 2)
+    for start in range(0, len(index), STRIP):
+        rows = matrix.take(index[start : start + STRIP], axis=0)
+        rows.take(index, axis=1, out=chosen[start : start + STRIP], mode="clip")  # "raise" would buffer.
+    return chosen
 
 
 def diagonal_blocks(matrix: Floats, d: int) -> Floats:

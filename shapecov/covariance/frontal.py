@@ -10,7 +10,7 @@ import numpy as np
 from scipy.linalg import blas
 
 from shapecov._typing import Floats, Ints
-from shapecov.covariance.dense import diagonal_blocks, gram_blocks, inverse_root
+from shapecov.covariance.dense import STRIP, diagonal_blocks, gram_blocks, inverse_root, submatrix
 from shapecov.covariance.dissection import Dissection, Front
 from shapecov.shapes.layout import coordinate_index
 
@@ -32,9 +32,12 @@ class FrontalCholesky:
             matrix = np.zeros((order, order))
             for picked, places in front.terms:
                 term = columns.take(picked, axis=0)
-                _add_at(matrix, places, term @ term.mT.copy())
+                _add_at(matrix, places, places, term @ term.mT.copy())
             for below, places in front.below:
-                _add_at(matrix, places, left_over.pop(below))
+                term = left_over.pop(below)
+                for start in range(0, len(places), STRIP):
+                    strip = slice(start, start + STRIP)
+                    _add_at(matrix, places[strip], places[start:], term[strip, start:])
             own, rest = matrix[:size, :size].copy(), matrix[size:, size:]
             if evidence is not None:
                 diagonal_blocks(own, d)[...] += evidence[self._order[front.own][::d] // d]
@@ -76,11 +79,11 @@ class FrontalCholesky:
                 blocks[own] = gram_blocks(root, d) + cross.reshape(by_landmark) @ gain.reshape(by_landmark).mT
                 continue
             whole = np.empty((size + len(passed),) * 2)
-            whole[:size, :size] = root.T @ root + cross @ gain.T
+            np.add(root.T @ root, cross @ gain.T, out=whole[:size, :size])
             whole[:size, size:], whole[size:, :size], whole[size:, size:] = cross, cross.T, passed
             blocks[own] = diagonal_blocks(whole, d)[: size // d]
             for below, places in front.below:
-                covariances[below] = whole.take(places, axis=0).take(places, axis=1)
+                covariances[below] = submatrix(whole, places)
         return blocks[np.argsort(self._order[::d])]
 
     def _substitute(self, sides: Floats) -> Floats:
@@ -91,7 +94,7 @@ class FrontalCholesky:
         return solved.T
 
 
-def _add_at(matrix: Floats, places: Ints, terms: Floats) -> None:
-    """Add terms (..., s, s) to the rows and columns `places` (..., s) of a matrix."""
-    flat = (places * len(matrix))[..., None] + places[..., None, :]
+def _add_at(matrix: Floats, rows: Ints, columns: Ints, terms: Floats) -> None:
+    """Add terms (..., r, c) to some rows (..., r) and columns (..., c) of a matrix."""
+    flat = (rows * len(matrix))[..., None] + columns[..., None, :]
     np.add.at(matrix.ravel(), flat.ravel(), terms.ravel())

@@ -13,7 +13,14 @@ import numpy as np
 from scipy.linalg import blas, lapack
 
 from shapecov._typing import Floats, Ints
-from shapecov.covariance.dense import cholesky, diagonal_blocks, gram_blocks, inverse_root, symmetrise
+from shapecov.covariance.dense import (
+    cholesky,
+    diagonal_blocks,
+    gram_blocks,
+    inverse_root,
+    submatrix,
+    symmetrise,
+)
 from shapecov.shapes.layout import coordinate_index
 
 
@@ -74,7 +81,7 @@ class DensePrecision:
     def hide(self, landmarks: Ints, evidence: Floats | None = None) -> Conditional:
         """Hide h landmarks. `evidence` (h, d, d) is the precision of what is still known of each."""
         index = coordinate_index(landmarks, self.d)
-        among = self.matrix.take(len(self.matrix) * index[:, None] + index)
+        among = submatrix(self.matrix, index)
         if evidence is not None:
             diagonal_blocks(among, self.d)[...] += evidence
         return _DenseConditional(self.matrix, index, inverse_root(among), self.d)
