@@ -113,7 +113,7 @@ def _naming(what: str) -> Iterator[None]:
 
 def _from_pandas(variable: xr.Variable) -> tuple[np.ndarray[Any, Any], Any]:
     """Categories, nullable values or times with a zone as objects, and their type as JSON."""
-    array = pd.array(variable.to_index() if variable.ndim == 1 else variable.data)
+    array: Any = variable.to_index().array if variable.ndim == 1 else pd.array(variable.data)
     items = np.array([None if pd.isna(item) else item for item in array], dtype=object)
     if isinstance(array, pd.Categorical):
         return items, _dump({"categories": array.categories.tolist(), "ordered": array.ordered})
@@ -192,8 +192,8 @@ def _dump(value: Any) -> Any:
     if isinstance(value, Mapping):
         return {"dict": [[_dump(key), _dump(item)] for key, item in value.items()]}
     if isinstance(value, list | tuple):
-        items = [_dump(item) for item in value]
-        return items if isinstance(value, list) else {"tuple": items}
+        members = [_dump(item) for item in value]
+        return members if isinstance(value, list) else {"tuple": members}
     if isinstance(value, pd.Interval):  # as pandas.cut makes them
         return {"interval": _dump([value.left, value.right, value.closed])}
     if value is None or isinstance(value, str | int | float):

@@ -133,7 +133,8 @@ def _by_chance(header: list[str], rows: list[Row], key: int) -> bool:
 
 def _match(ids: Sequence[str], keys: Sequence[str]) -> list[list[int]]:
     """Each specimen's rows: those with its very id, or else with a spelling that no other specimen has."""
-    exact, loose, claims = defaultdict(list), defaultdict(list), defaultdict(list)
+    exact, claims = defaultdict(list), defaultdict(list)
+    loose: dict[str, list[int]] = defaultdict(list)
     for row, key in enumerate(keys):
         exact[key].append(row)
     for key in exact.keys() - {"", *ids}:

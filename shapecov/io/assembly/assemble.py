@@ -107,10 +107,12 @@ def settle_curves(stated: tuple[Curve, ...] | None, values: Floats, log: Log) ->
     if stated is not None:
         return stated
     found = detect_curves(values)
-    guess = f"Landmarks {format_spec(found)} follow smooth lines, so they were taken as curves"
+    guess = "None seem to, so all were taken as separate points."
+    if found:
+        guess = f"Some follow smooth lines, and were taken as curves: {format_spec(found)} (counted from 1)."
     log.note(
-        f"The files state no curves. {guess if found else 'The landmarks were taken as separate points'}. "
-        "To change that, use curves= (--curves)."
+        f"The data do not say which landmarks lie along curves. {guess} "
+        "If that is wrong, state the curves with curves= (--curves)."
     )
     return found
 

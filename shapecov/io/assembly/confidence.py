@@ -69,7 +69,7 @@ def mask_unsure(records: Sequence[Record], least: float | None, log: Log) -> Non
     lost = []
     for record, confidence in rated:
         low = np.flatnonzero((confidence < threshold) & ~np.isnan(record.points).all(axis=1))
-        lost += [record.landmark(landmark) for landmark in low]
+        lost += [record.landmark(landmark) for landmark in low.tolist()]
         record.points[low] = np.nan
     if lost:
         log.note(

@@ -120,7 +120,8 @@ def _mask_origin(records: Sequence[Record], log: Log) -> None:
     for record in records:
         for position, array in enumerate(record.arrays):
             groups[position, array.shape].append((record, array))
-    coded, unsure = [], []
+    coded: list[str] = []
+    unsure: list[str] = []
     for (position, (k, _)), members in groups.items():
         if k < 3 or not any((array == 0).all(axis=1).any() for _, array in members):
             continue
@@ -133,7 +134,7 @@ def _mask_origin(records: Sequence[Record], log: Log) -> None:
                     f"{record.label} {record.blocks[position - 1].name} point {i + 1}"
                     if position
                     else record.landmark(i)
-                    for i in np.flatnonzero(flags)
+                    for i in np.flatnonzero(flags).tolist()
                 ]
     if coded:
         log.note(

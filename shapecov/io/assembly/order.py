@@ -28,7 +28,8 @@ def settle_order(records: Sequence[Record], log: Log) -> None:
         counts, key=lambda keys: (counts[keys], list(keys) == sorted(keys, key=lambda k: (len(k), k)))
     )
     peers = [record.points for record, keys in labelled if keys == usual][:_SAMPLE]
-    moved, kept = [], []
+    moved: list[str] = []
+    kept: list[str] = []
     for record, keys in labelled:
         if keys == usual or set(keys) != set(usual):
             continue

@@ -111,9 +111,10 @@ class Comparison:
 
     def score(self, reading: Reading) -> float:
         """Its description length, and a penalty for shapes that are not as alike as real ones."""
-        return self._length(reading) + self._penalty(reading) + _RARE * (reading.layout == "stacked")
+        return self.length(reading) + self._penalty(reading) + _RARE * (reading.layout == "stacked")
 
-    def _length(self, reading: Reading) -> float:
+    def length(self, reading: Reading) -> float:
+        """Its description length, in nats a value."""
         return self._found[reading.layout, reading.shapes.shape[2]].length
 
     def _penalty(self, reading: Reading) -> float:
@@ -131,11 +132,12 @@ class Comparison:
     def displaces_rows(self, reading: Reading) -> bool:
         """Whether a reading gives several alike shapes, and clearly beats rows of x1 y1 x2 y2."""
         rows = self.of("rows")
-        alike = len(reading.shapes) > 1 and self.distance(reading) < _UNLIKE
+        n, k, _ = reading.shapes.shape
+        alike = n > 1 and k > 3 and self.distance(reading) < _UNLIKE
         # A lead that one measure gives and the other contradicts is only a doubt.
         agreed = all(
-            self._length(reading)
-            < self._length(other) + _SLACK * (self.is_usual(reading) > self.is_usual(other))
+            self.length(reading)
+            < self.length(other) + _SLACK * (self.is_usual(reading) > self.is_usual(other))
             and self._penalty(reading) < self._penalty(other) + _SLACK
             for other in rows[:1]
         )
@@ -230,7 +232,10 @@ def _doubt(comparison: Comparison, chosen: Reading, *, assumed: bool) -> str:
     )
     # Shapes as alike as real ones are not doubted for a tie with shapes that are far less so.
     peers = [r for r in rivals if not comparison.is_usual(chosen) or comparison.distance(r) < _UNTESTED]
-    if beaten or (peers and assumed and n > 2 and comparison.lead(chosen, peers) <= 0):
+    tied = peers and comparison.lead(chosen, peers) <= 0
+    if comparison.distance(chosen) < _USUAL_DISTANCES[0]:  # The "shapes" may be where the specimens lay.
+        tied = tied or any(comparison.length(r) < comparison.length(chosen) for r in rivals)
+    if beaten or (tied and assumed and n > 2):
         return (
             f"Took it that {chosen}, but the values fit {'better' if beaten else 'about as well'} if "
             f"{rivals[0]}. If so, say {rivals[0].option}."

@@ -42,12 +42,11 @@ def resemblance(shapes: Floats, resolution: float = 1e-6) -> Resemblance:
     values /= (values[seen].std() if seen.any() else 0) or 1
     fitted = _average(values, seen, 0)
     fitted = fitted + _average(values - fitted, seen, 1)
-    mean = None
+    mean = np.where(seen, values, fitted)[seen.sum(axis=(1, 2)).argmax()]
     for _ in range(_ROUNDS):
         values = np.where(seen, values, fitted)
         centres = values.mean(axis=1, keepdims=True)
         centred = values - centres
-        mean = centred[seen.sum(axis=(1, 2)).argmax()] if mean is None else mean
         turns = nearest_rotation(centred.mT @ mean, reflect=True)
         aligned = centred @ turns
         mean = aligned.mean(axis=0)
@@ -61,7 +60,7 @@ def resemblance(shapes: Floats, resolution: float = 1e-6) -> Resemblance:
     free = (k - 1) * d - n_turns - n_sizes
 
     def cost(count: float, size: float) -> float:
-        return count * np.log(np.hypot(size, resolution))
+        return float(count * np.log(np.hypot(size, resolution)))
 
     others, share = n - 1, np.sqrt(n / max(n - 1, 1))
     length = cost(d, np.sqrt(n * k) * _typical(centres.mean(axis=0)))

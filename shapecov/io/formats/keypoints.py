@@ -21,7 +21,7 @@ def recognise_coco(source: Source) -> bool:
         return False
     if isinstance(source.json, list):
         return isinstance(source.json[0], dict) and {"image_id", "keypoints"} <= source.json[0].keys()
-    return {"annotations", "images"} <= source.json.keys()
+    return {"annotations", "images"} <= set(source.json)
 
 
 def parse_coco(source: Source) -> list[Record]:
@@ -93,7 +93,7 @@ def parse_labelme(source: Source) -> list[Record]:
     """Read the points of one image. Groups that repeat the same labels are separate specimens."""
     shapes = member(source, source.json, "shapes", list)
     kinds = [member(source, shape, "shape_type", str, "polygon").strip().lower() for shape in shapes]
-    groups = defaultdict(list)
+    groups: dict[str, list[tuple[str, Any]]] = defaultdict(list)
     for shape, kind in zip(shapes, kinds, strict=True):
         if kind in ("point", "points"):
             label, group = _text(shape.get("label", "")), shape.get("group_id")

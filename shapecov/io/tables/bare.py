@@ -10,7 +10,7 @@ from shapecov._words import plural
 from shapecov.io.assembly.readings import BY_ROWS, LAYOUTS, Comparison, adopt
 from shapecov.io.records import Record
 from shapecov.io.source import Source, is_number
-from shapecov.io.tables.cells import Row
+from shapecov.io.tables.cells import Row, whole_number
 from shapecov.io.tables.columns import Table
 from shapecov.io.tables.headers import frame_letters
 from shapecov.io.tables.long import read_long
@@ -150,6 +150,8 @@ def _count_labels(source: Source, columns: list[list[str]], width: int) -> int:
 
 def _counts(cells: list[str]) -> bool:
     """Whether a column counts 1, 2, 3 or 0, 1, 2, perhaps starting again for each specimen."""
+    if len(cells) > 4 and whole_number(cells[0]) in ("0", "1"):  # Fewer could be coordinates by chance.
+        cells = list(map(whole_number, cells))
     if len(cells) < 3 or cells[0] not in ("0", "1") or not all(c.isdecimal() and len(c) < 9 for c in cells):
         return False
     numbers = list(map(int, cells))

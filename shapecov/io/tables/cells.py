@@ -16,6 +16,7 @@ FORMULA = re.compile(r"'*[\s]*[-=+@]|'*[\t\r\n]")
 _DELIMITERS = "\t;,|"
 _SNIFFED_LINES = 200
 _WORD = re.compile(r'"([^"]*)"|(\S+)')
+_AS_FLOAT = re.compile(r"[0-9]+\.0+|[0-9](\.[0-9]+)?[eE]\+0[0-9]")
 _COMMA_GROUPS = re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
 _POINT_GROUPS = re.compile(r"[-+]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?")
 _SPACE_GROUPS = re.compile(r"[-+]?[1-9]\d{0,2}([\s'\u2019]\d{3})+([.,]\d*)?")
@@ -70,7 +71,8 @@ def _find_delimiter(source: Source) -> str | None:
 def _spaced(line: str) -> bool:
     """Whether a line ends in numbers with decimal commas that spaces separate."""
     words = line.split()[-2:]
-    return len(split_numbers(" ".join(words))) == len(words) == 2 and all(map(is_number, words))
+    numbers = all(is_number(word) and word[-1] != "," for word in words)
+    return len(split_numbers(" ".join(words))) == len(words) == 2 and numbers
 
 
 def cell_text(cell: str) -> str:
@@ -78,6 +80,11 @@ def cell_text(cell: str) -> str:
     if cell.startswith("'") and FORMULA.match(cell):
         return cell[1:]
     return cell[2:-1] if re.fullmatch(r'="[^"]*"', cell) else cell
+
+
+def whole_number(cell: str) -> str:
+    """7 for 7.0 or for numpy's 7.000e+00. Any other text stays."""
+    return f"{float(cell):.0f}" if _AS_FLOAT.fullmatch(cell) and float(cell).is_integer() else cell
 
 
 def ungroup(source: Source, words: list[str], lines: Sequence[int]) -> list[str]:

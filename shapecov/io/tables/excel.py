@@ -58,9 +58,8 @@ def _cells(source: Source, sheet: Any, twin: Any) -> list[list[str]]:
             if formula.data_type == "f"
         ]
     # Some libraries store 0 for every formula, and leave the computing to Excel.
-    placeholders = (
-        all(cell.value == 0 for _, _, cell, _ in formulas) and sheet.parent.calculation.fullCalcOnLoad
-    )
+    deferred = getattr(sheet.parent.calculation, "fullCalcOnLoad", False)
+    placeholders = deferred and all(cell.value == 0 for _, _, cell, _ in formulas)
     for row, column, cell, formula in formulas:
         # A result of "" is marked as text. A formula with no result must not pass for a missing value.
         if placeholders or (cell.value is None and cell.data_type != "str"):

@@ -3,7 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Sequence
-from itertools import accumulate, takewhile
+from itertools import takewhile
 
 _UNIT = r"(?:px|pix|pixels?|mm|cm|[uµμ]m|m|microns?|in|inch)"
 _NOISE = r"(?:coord(?:inate)?s?|pos(?:ition)?|location|value|point|landmark|lm|axis)"
@@ -73,7 +73,8 @@ def join_rows(above: Sequence[Sequence[str]], header: list[str]) -> list[str]:
     owners, names = ([row[column] for column in axes[0]] for row in padded)
     # DeepLabCut names the individuals above their body parts. A merged cell has its text on the left.
     if owners[0] and (len(set(names)) < len(names) or simplify(padded[0][0]) == "individuals"):
-        owners = list(accumulate(owners, lambda last, owner: owner or last))
+        last = ""
+        owners = [last := owner or last for owner in owners]
         names = [name and f"{owner}{OF_INDIVIDUAL}{name}" for owner, name in zip(owners, names, strict=True)]
     if len(set(names) - {""}) < len(names):
         names = [str(number + 1) for number in range(len(names))]

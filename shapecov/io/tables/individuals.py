@@ -31,7 +31,7 @@ def split_individuals(source: Source, records: list[Record], names: Sequence[str
         members = next(_groupings(names), {})
         if not members or (source.join is None and not _move_apart(source, records, members)):
             return records
-    parts = list(max(members.values(), key=len))
+    parts = max((list(own) for own in members.values()), key=len)
     # DeepLabCut keeps landmarks of the arena under an individual named "single".
     if others := [who for who, own in members.items() if own.keys() != set(parts)]:
         source.note(f"Left out {listing(others)}, whose landmarks are not those of the animals.", doubt=True)

@@ -10,6 +10,7 @@ import numpy as np
 from shapecov._typing import Floats
 from shapecov.io.records import Block, Record
 from shapecov.io.tables import headers
+from shapecov.io.tables.cells import whole_number
 from shapecov.io.tables.columns import Table
 from shapecov.shapes.curves import Curve
 from shapecov.shapes.detect import looks_closed
@@ -45,7 +46,7 @@ def read_long(table: Table, axes: Sequence[int]) -> list[Record]:
         values = values[:, :2]
     _mark_states(table, values)
     labels, pieces, names = (_cells(table, column) for column in (landmark, curve, next(iter(named), None)))
-    labels = [label.removesuffix(".0") for label in labels]
+    labels = list(map(whole_number, labels))
     ids = _specimen_cells(table, specimen)
     members = _group(table, ids, labels, pieces, specimen is not None)
     rated = _confidence_column(table, axes, members)

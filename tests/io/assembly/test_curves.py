@@ -31,7 +31,7 @@ def test_stated_curves_replace_those_of_the_file(load, curves, expected):
 def test_a_guess_is_announced(load):
     shapes = load(ARC)
     assert outline(shapes) == [(list(range(12)), False)]
-    assert "Landmarks 1-12:open follow smooth lines" in shapes.attrs["notes"]
+    assert "taken as curves: 1-12:open (counted from 1)" in shapes.attrs["notes"]
     assert shapes.attrs["curves_guessed"] == 1
 
 

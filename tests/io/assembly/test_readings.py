@@ -84,6 +84,15 @@ def test_the_header_and_index_of_pandas_are_no_coordinates(load, sample, index, 
     assert_array_equal(load(pd.DataFrame(shapes.reshape(5, -1)).to_csv(index=index)), shapes)
 
 
+def test_numbers_that_count_rows_may_be_written_as_fractions(load, sample, text):
+    shape = sample(1, 7, 2)
+    assert_array_equal(load(text(([f"{i:.18e}", *point] for i, point in enumerate(shape[0])), " ")), shape)
+
+
+def test_a_space_after_each_comma_leaves_the_ids_alone(load):
+    assert load("id, lm, x, y\na, 1, -450, 475\na, 2, 590, 280").specimen == "a"
+
+
 def test_a_header_of_landmark_numbers_is_no_specimen(load, sample, text):
     shapes = sample(4, 5, 3)
     header = ["Taxon", *(cell for j in range(5) for cell in (j + 1, "", ""))]

@@ -99,15 +99,15 @@ def _fcsv_text(text: str) -> str:
 
 def json_doubts(shapes: Outgoing) -> Iterator[str]:
     """What is lost in Slicer's formats."""
-    gaps = np.isnan(shapes.values)
-    if (partly := (gaps.any(axis=2) & ~gaps.all(axis=2)).any(axis=1)).any():
+    gaps = np.isnan(shapes.values).sum(axis=2)
+    if (partly := (gaps % shapes.d).sum(axis=1)).any():
         yield f"Partly missing points of {culprits(shapes.ids, partly)} were written as missing, for Slicer."
 
 
 def fcsv_doubts(shapes: Outgoing) -> Iterator[str]:
     """Slicer refuses a row without numbers, and R does not read the column that marks it as missing."""
     yield from json_doubts(shapes)
-    if (gaps := np.isnan(shapes.values).any(axis=(1, 2))).any():
+    if (gaps := np.isnan(shapes.values).sum(axis=(1, 2))).any():
         yield (
             f"Points are missing in {culprits(shapes.ids, gaps)}. Slicer will see that, but R (geomorph and "
             "Morpho) takes a missing fcsv point for one at (0,0,0). For R, write .csv, .tps or .mrk.json."
