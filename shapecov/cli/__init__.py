@@ -29,8 +29,9 @@ __all__ = ["main"]
 def main() -> None:
     """Statistical shape analysis from few annotations: modes, completions and their uncertainty.
 
-    Landmarks and modes count from 1. Results go to standard output, and notes and warnings to standard
-    error. `shapecov COMMAND --help` explains a command. To try it on synthetic shapes:
+    DATA is landmarks, masks or meshes: a file, a folder, or several. Landmarks and modes count from 1.
+    Results go to standard output, and notes and warnings to standard error.
+    `shapecov COMMAND --help` explains a command. To try it on synthetic shapes:
 
     \b
       shapecov simulate --gaps 3 -o synthetic.tps

@@ -21,7 +21,7 @@ _REWORDINGS: list[tuple[str, str | Callable[[re.Match[str]], str]]] = [
     (rf"({_ARGUMENTS}|shapecov\.\w+|\b[a-z]+_[a-z]+) \((--[^)]*)\)", _option_for),
     (rf"(?<=[ (])({_ALSO_OPTIONS})=['\"]([\w-]+)['\"]", r"--\1 \2"),
     (rf"(?<=[ (])({_ALSO_OPTIONS})=(?=[ .,])", r"--\1"),
-    (r"\b[\w.]+\([\w, ]*\) \((shapecov [^)]*)\)", r"`\1`"),
+    (r"\b[\w.]+(?:\([\w, ]*\))? \((shapecov [^)]*)\)", r"`\1`"),
     (r"(?<=[ (])q=(\d+)\b", r"--q \1"),
     (r"`groups`", "--groups"),
     (r"^min_confidence\b", "--min-confidence"),

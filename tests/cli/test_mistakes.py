@@ -36,6 +36,7 @@ def contents(folder):
         ("info damaged.nc", 1, "fit and save the model again"),
         ("complete trace.csv --model model.nc -o out.csv", 1, "add --traced"),
         ("complete trace.csv -o out.csv", 1, "add --model and --traced"),
+        ("modes trace.csv --model model.nc", 1, "lines. If they are whole outlines, add --outlines 20"),
         ("complete trace.csv --traced -o out.csv", 2, "--traced needs --model"),
         ("complete gaps.tps --start 3 -o out.csv", 2, "Add --traced"),
         ("complete gaps.tps --model model.nc --seed 0 -o out.csv", 2, "--seed has no effect"),

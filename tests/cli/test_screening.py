@@ -48,6 +48,16 @@ def test_an_outlier_is_named_and_kept_only_on_request(command):
     assert not np.allclose(*means, atol=1e-4)
 
 
+def test_info_explains_a_suspect_once_and_keeps_other_doubts(command):
+    shapes = swap(shapecov.read("whole.tps"), 4)
+    shapes.values[9] = shapes.values[8] + np.random.default_rng(0).normal(0, 1e-3, (20, 2))
+    shapecov.write(shapes, "faulty.tps")
+    result = command("info faulty.tps")
+    assert "synthetic_5" in result.stdout
+    assert "synthetic_5" not in result.stderr
+    assert "--groups" in result.stderr
+
+
 def test_fields_may_be_named_as_results_are(command):
     names = ["score", "share", "direction", "misfit", "population", "p", "rank", "mode", "spread", "reason"]
     table = pd.DataFrame({"id": shapecov.read("whole.tps")["specimen"], **dict.fromkeys(names, range(12))})

@@ -10,7 +10,9 @@ from shapecov.cli.options.base import Command, refuse
 from shapecov.cli.options.files import file_option, model_option, overwrite_option, to_option
 
 
-@click.command(cls=Command, short_help="Write landmarks in another format.")
+@click.command(
+    cls=Command, short_help="Write landmarks in another format, or those placed on masks or meshes."
+)
 @file_option("-o", "--output", required=True, help="The file to write, such as landmarks.csv.")
 @to_option
 @model_option("give masks, outlines or meshes its landmarks")

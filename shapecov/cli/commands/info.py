@@ -4,9 +4,9 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from shapecov._errors import ShapecovError, listing
+from shapecov._errors import ShapecovError, collect_doubts, listing
 from shapecov._words import plural
-from shapecov.cli.console import show
+from shapecov.cli.console import caution, show
 from shapecov.cli.facts import model_facts, numbers, shape_facts
 from shapecov.cli.job import Job, training_options
 from shapecov.cli.options.base import Command, refuse, stated
@@ -72,17 +72,23 @@ def _screen(job: Job) -> Facts:
     from shapecov.analysis import screen
 
     new = job.shapes if job.options["model"] else None
-    try:
-        model = job.model
-        doing("Checking the specimens")
-        found = screen(model, new).sortby("rank")
-    except ShapecovError as error:
-        if stated({name: job.options[name] for name in [*FIT_OPTIONS, "model"]}):
-            raise  # The user's own settings may be at fault.
-        return {"screening": None, "suspects": None, "not_screened": for_terminal(str(error))}
-    screening = [_record(found.isel(specimen=place)) for place in range(found.sizes["specimen"])]
-    suspects = [each for each in screening if each["suspect"]]
-    return {"screening": screening, "suspects": suspects, "not_screened": None}
+    screening, refusal = None, None
+    with collect_doubts() as doubts:
+        try:
+            model = job.model
+            doing("Checking the specimens")
+            found = screen(model, new).sortby("rank")
+            screening = [_record(found.isel(specimen=place)) for place in range(found.sizes["specimen"])]
+        except ShapecovError as error:
+            if stated({name: job.options[name] for name in [*FIT_OPTIONS, "model"]}):
+                raise  # The user's own settings may be at fault.
+            refusal = for_terminal(str(error))
+    suspects = screening and [each for each in screening if each["suspect"]]
+    explained = {each["specimen"] for each in suspects or ()}
+    for doubt in doubts:  # The table says more of a suspect than the fit's warning does.
+        if not set(doubt.removeprefix("Specimen ").partition(": ")[0].split(", ")) <= explained:
+            caution(doubt)
+    return {"screening": screening, "suspects": suspects, "not_screened": refusal}
 
 
 def _record(one: "xr.Dataset") -> Facts:
@@ -127,16 +133,18 @@ def _verdict(facts: Facts, *, new: bool) -> str:
     if facts["not_screened"]:
         return f"No quality control: {facts['not_screened']}"
     lines, suspects = [], facts["suspects"]
-    if minority := [each["specimen"] for each in facts["screening"] if each["population"] == 2]:
+    populations = {each["specimen"]: each["population"] for each in facts["screening"]}
+    if minority := [name for name in facts["ids"] if populations[name] == 2]:
         lines += [
             f"Quality control found two populations, of {facts['specimens'] - len(minority)} and "
-            f"{plural(len(minority), 'specimen')}. The smaller: {listing(sorted(minority), 30)}."
+            f"{plural(len(minority), 'specimen')}. The smaller: {listing(minority, 30)}."
         ]
     if suspects:
         lines += [f"Quality control suspects {len(suspects)} of {facts['specimens']}:"]
     if listed := facts["screening"] if new else suspects:
         header = ["specimen", "misfit", "p", f"worst {'vertex' if facts['faces'] else 'landmark'}", "finding"]
         legend = _LEGEND.format("model" if new else "model of the others")
+        legend += " `shapecov report` shows where on the surface." * bool(facts["faces"])
         return "\n".join([*lines, table(header, map(_row, listed)), legend])
     return lines[0] if lines else "Quality control found nothing suspect."
 

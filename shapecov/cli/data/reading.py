@@ -142,22 +142,20 @@ class Data:
 
     def _from_tables(self, model: "Model | None") -> "xr.DataArray":
         """Landmarks or, if the files cannot be those and are lines, outlines."""
-        from shapecov.correspondence.outlines.template import ATTRIBUTE
         from shapecov.io import read
 
         reading = self._stated(*_FOR_POINTS, *_FOR_LANDMARKS, "curves", "table")
         reading |= {"join": False} if self.options["join"] is False else {}
-        outlined = model is not None and ATTRIBUTE in model.mean.attrs
         try:
             shapes = read(self.paths, **reading)
         except ShapecovError:
-            if self._are_lines(equal_too=outlined):
+            if self._are_lines(equal_too=bool(model and _is_of_outlines(model))):
                 return self._from_lines(model, "differ in their numbers of points")
             if not self.options["skip_invalid"]:
                 raise
             shapes = read(self.paths, **reading, skip_invalid=True)
         unmatched = model and shapes.shape[1] != len(model.mean) and "landmark_name" not in shapes.coords
-        if unmatched and (outlined or self.completing) and self._are_lines(equal_too=True):
+        if unmatched and self._are_lines(equal_too=True):
             return self._from_lines(model, "have another number of points than the model")
         if self.completing and not model and len(shapes) == 1 and self._are_lines(equal_too=True):
             return self._from_lines(model, "are too few to learn from")
@@ -169,11 +167,12 @@ class Data:
         return are_lines(self.paths, self._stated(*_FOR_POINTS, "skip_invalid"), equal_too=equal_too)
 
     def _from_lines(self, model: "Model | None", reason: str) -> "xr.DataArray":
-        if self.completing:  # To `complete`, a line may well be a fragment.
+        # To `complete`, a line may well be a fragment. For a model of landmarks, it may be a mistake.
+        if self.completing or (model and not _is_of_outlines(model)):
+            traced = f"If they are fragments, add {'' if model else '--model and '}--traced. "
             raise ShapecovError(
-                f"The specimens {reason}, and look like traced lines. If they are fragments, add "
-                f"{'' if model else '--model and '}--traced. If they are whole outlines, add --outlines "
-                f"{len(model.mean) if model else 60}."
+                f"The specimens {reason}, and look like traced lines. {traced * ('traced' in self.options)}"
+                f"If they are whole outlines, add --outlines {len(model.mean) if model else 60}."
             )
         if not self.options["landmarks"]:
             caution(
@@ -231,6 +230,12 @@ class Data:
 
     def _stated(self, *names: str) -> dict[str, Any]:
         return stated({name: self.options[name] for name in names})
+
+
+def _is_of_outlines(model: "Model") -> bool:
+    from shapecov.correspondence.outlines.template import ATTRIBUTE
+
+    return ATTRIBUTE in model.mean.attrs
 
 
 @contextmanager
