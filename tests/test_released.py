@@ -19,6 +19,8 @@ from shapecov.priors.base import Part
 
 RECORD = tomllib.loads(Path(__file__).with_suffix(".toml").read_text(encoding="utf-8"))
 VARIADIC = (inspect.Parameter.VAR_POSITIONAL, inspect.Parameter.VAR_KEYWORD)
+# These became None, which stands for the old default on every input that 0.1.0 took. Each has a test below.
+DEFERRED_DEFAULTS = {"shapecov.evaluate": ["repeats"]}
 
 pytestmark = pytest.mark.filterwarnings("ignore::shapecov.ShapecovWarning")
 
@@ -101,7 +103,13 @@ def test_every_name_is_still_exported(name, recorded):
 def test_every_argument_keeps_its_position_kind_and_default(name, recorded):
     skip_without_extra(name)
     now = inspect.signature(pkgutil.resolve_name(name)).parameters
-    assert not broken_arguments(parameters(recorded), now)
+    assert broken_arguments(parameters(recorded), now) == DEFERRED_DEFAULTS.get(name, [])
+
+
+def test_evaluate_still_repeats_four_times_on_landmarks(scope):
+    options = {"prior": shapecov.BlockAR1(0.9, 1e-4), "folds": 2}
+    default, stated = (shapecov.evaluate(scope["shapes"], **options, **more) for more in ({}, {"repeats": 4}))
+    assert default.completion.identical(stated.completion)
 
 
 @entries("members")

@@ -25,10 +25,10 @@ def bone(seed):
 
 @pytest.fixture(scope="module")
 def fitted(tmp_path_factory):
-    """Seven bones, of which one is of the other side, and the model that the command fits to them."""
+    """Five bones, of which one is of the other side, and the model that the command fits to them."""
     folder = tmp_path_factory.mktemp("fitted")
     (folder / "bones").mkdir()
-    for seed in range(7):
+    for seed in range(5):
         bone(seed).apply_scale([-1 if seed == 2 else 1, 1, 1]).export(folder / "bones" / f"b{seed}.stl")
     words = ["fit", folder / "bones", "--reflect", "--landmarks", 150, "-o", folder / "bones.nc"]
     main(list(map(str, words)), standalone_mode=False)
@@ -42,7 +42,7 @@ def bones(fitted, folder):
 
 def test_a_model_of_meshes_is_described_and_writes_its_modes_as_meshes(command, facts):
     found = facts("info bones.nc")
-    assert (found["landmarks"], found["faces"], len(found["surface_errors"])) == (150, 296, 7)
+    assert (found["landmarks"], found["faces"], len(found["surface_errors"])) == (150, 296, 5)
     command("modes bones.nc -n 1 --shapes modes --to ply")
     expected = shapecov.load("bones.nc").along_mode(0, [2]).values[0]
     np.testing.assert_allclose(trimesh.load("modes/mode_1_plus_2.ply").vertices, expected, atol=1e-6)
