@@ -20,6 +20,7 @@ PATTERN_TITLES = {
 }
 # A mode is not to be read alone if another sample would find less of it, or the prior supplies more.
 _HALF = 0.5
+_LEAST_P = 0.001
 
 
 def require_model(model: object) -> Model:
@@ -64,8 +65,8 @@ def mode_doubts(modes: xr.Dataset) -> list[list[str]]:
 
 
 def spell_p(p: float) -> str:
-    """A p-value to two digits."""
-    return f"{p:.2g}" if p >= 1e-4 else f"{p:.1e}"
+    """A p-value, as in "p = 0.012"."""
+    return f"p = {p:.2g}" if p >= _LEAST_P else f"p < {_LEAST_P}"
 
 
 def residuals(model: Model) -> Floats:

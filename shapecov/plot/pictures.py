@@ -60,7 +60,9 @@ def shapes(data: Model | xr.DataArray, *, y_down: bool | None = None, ax: Panels
         artist = Artist(mean, Joints.of(aligned), Units.of_aligned(aligned, radii))
     label = f"{len(aligned)} {'synthetic ' * (count_synthetic(aligned) == len(aligned))}shapes"
     scene = artist.sample(aligned.values, get_ids(aligned), label)
-    return _show([("", scene)], artist.mean, _points_down(aligned, y_down), ax, 5)
+    return _show(
+        [(f"The mean of {label}" * scene.has_mesh, scene)], artist.mean, _points_down(aligned, y_down), ax, 5
+    )
 
 
 def modes(
@@ -186,7 +188,7 @@ def regression(
         scenes += artist.effect(result.effect(each), magnify).items()
         where, p = result.map.sel(term=each), result.table["p"][each]
         scene = artist.effect_map(where["effect"].values, where["p"].values <= LEVEL)
-        scenes += [(f"Where {each} has its effect (p = {spell_p(p)})", scene)]
+        scenes += [(f"Where {each} has its effect ({spell_p(p)})", scene)]
     return _show(scenes, artist.mean, _points_down(result.model.mean, y_down), ax, 4, own_keys=True)
 
 

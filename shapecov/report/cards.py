@@ -7,13 +7,14 @@ from functools import cached_property
 import numpy as np
 import xarray as xr
 
+from shapecov._progress import progress
 from shapecov._typing import Floats
 from shapecov.analysis.regression.result import LEVEL
 from shapecov.plot.facts import describe_share, known_landmarks, mode_doubts
 from shapecov.plot.scenes.aligned import SPREADS, Artist
 from shapecov.plot.scenes.completed import completion_scene
 from shapecov.plot.scenes.scene import Scene
-from shapecov.plot.scenes.views import best_view
+from shapecov.plot.scenes.views import View, best_view
 from shapecov.report import wording
 from shapecov.report.results import Analysis
 from shapecov.report.sketch import Mark, Sheet
@@ -63,6 +64,7 @@ class Cards:
         self._analysis, self._ids = analysis, get_ids(analysis.shapes)
         self.artist, self.solids = Artist.of(analysis.model), Solids()
         self._y_down = bool((analysis.model.mean.attrs | analysis.shapes.attrs).get("y_down"))
+        self._view = best_view(self.artist.mean, self._y_down)
 
     def overview(self) -> list[Card]:
         """The sample that the model learnt from, and its mean."""
@@ -74,15 +76,15 @@ class Cards:
         whose = f"{'The' if len(shown) == n else f'{len(shown)} of the'} {n} specimens"
         whose += " of the model" * self._analysis.is_new
         if artist.joints.is_mesh:
-            first = "Where the surfaces vary", f"{whose}, aligned, lie this far in or out of their mean."
-            second = f"It has {k:,} vertices, each at the same place on every specimen."
+            first = "Where the surfaces vary", f"{whose}, aligned, lie about so far in or out of their mean."
+            second = f"It has {k:,} vertices, which correspond between specimens."
         else:
             first = f"{whose}, aligned", "Their mean is in black." + " Point at one for its id." * (d == 2)
             second = "With landmark numbers, to find your way by."
         points = sample.extremes()
         return [
-            self._card("sample", *first, sample, points),
             self._card("mean", "The mean shape", second, artist.numbering(), points),
+            self._card("sample", *first, sample, points),
         ]
 
     def suspects(self) -> list[Card]:
@@ -90,10 +92,10 @@ class Cards:
         screening = self._analysis.screening
         if not isinstance(screening, xr.Dataset):
             return []
-        order = np.argsort(screening["rank"].values)
+        order = self._analysis.order
         count = len(order) if self._analysis.is_new else int(screening["suspect"].sum()) or _UNUSUAL_SHOWN
         cards = []
-        for each in order[: min(count, self._room)].tolist():
+        for each in order[: min(count, self._room)]:
             found, scene = screening.isel(specimen=each), self._specimens[each]
             text = wording.describe_fit(found, self.artist.joints.is_mesh)
             card = self._card(f"check-{each}", self._ids[each], text, scene, scene.extremes())
@@ -111,14 +113,15 @@ class Cards:
     def completions(self) -> list[Card]:
         """Each completed specimen, in its own frame."""
         done, cards = self._analysis.done, []
-        for place, each in enumerate(self._analysis.places[: self._room]):
+        for place, each in enumerate(progress(self._analysis.places[: self._room], "Drawing")):
             assert done is not None
             one = done.isel(specimen=place)
             scene, shape = completion_scene(one), one["position"].values
-            text, focus = wording.describe_completion(one), shape[~known_landmarks(one)]
-            card = self._card(
-                f"completed-{each}", self._ids[each], text, scene, scene.extremes(), shape, focus
-            )
+            view = best_view(shape, self._y_down, shape[~known_landmarks(one)])
+            if not (self.artist.is_flat or scene.has_mesh):  # Nothing is hidden, so look as at the mean.
+                view = self._view.following(self.artist.mean, shape)
+            text = wording.describe_completion(one)
+            card = self._card(f"completed-{each}", self._ids[each], text, scene, scene.extremes(), view)
             cards.append(replace(card, tags=[label for label in scene.key if "magnified" in label]))
         return cards
 
@@ -147,13 +150,13 @@ class Cards:
             points, cards = np.concatenate([scene.extremes() for scene in scenes.values()]), []
             for place, (name, scene) in enumerate(scenes.items()):
                 text = "As the regression predicts them, with all else held equal."
-                card = self._card(f"effect-{number}-{place}", name, text, scene, points, artist.mean)
+                card = self._card(f"effect-{number}-{place}", name, text, scene, points)
                 cards.append(card if artist.is_flat else replace(card, slider=Slider(0, 1, "")))
             scene = artist.effect_map(where["effect"].values, clear)
             text = wording.describe_map(clear, artist.joints.is_mesh)
             yield (
                 term,
-                [*cards, self._card(f"map-{number}", "Where it lies", text, scene, points, artist.mean)],
+                [*cards, self._card(f"map-{number}", "Where it lies", text, scene, points)],
             )
 
     @property
@@ -174,18 +177,11 @@ class Cards:
         return self.artist.specimens(aligned, doubtful)
 
     def _card(
-        self,
-        anchor: str,
-        name: str,
-        text: str,
-        scene: Scene,
-        points: Floats,
-        shape: Floats | None = None,
-        focus: Floats | None = None,
+        self, anchor: str, name: str, text: str, scene: Scene, points: Floats, own: View | None = None
     ) -> Card:
-        """The card of a scene that holds `points`, around the mean or around another `shape`."""
-        view = best_view(self.artist.mean if shape is None else shape, self._y_down, focus)
+        """The card of a scene that holds `points`. Those without a view of their `own` turn together."""
         if not self.artist.is_flat:
-            return Card(anchor, name, text, scene, solid=self.solids.add(scene, view, points, focus is None))
-        sheet = Sheet.holding(view, points, like=self.artist.mean)
+            solid = self.solids.add(scene, own or self._view, points, linked=own is None)
+            return Card(anchor, name, text, scene, solid=solid)
+        sheet = Sheet.holding(self._view, points, like=self.artist.mean)
         return Card(anchor, name, text, scene, sheet, list(sheet.marks(scene)))

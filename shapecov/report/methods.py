@@ -24,7 +24,7 @@ def paragraph(analysis: Analysis) -> str:
 
 
 def describe_prior(model: Model) -> str:
-    """The prior, as a noun phrase. It counts parts as `Selection` does."""
+    """The prior, as a noun phrase."""
     selection, parts = model.selection, model.selection.prior.parts
     if isinstance(selection.prior, BlockAR1):
         settings = ", ".join(f"{name} = {value:.3g}" for name, value in selection.parameters.items())
@@ -33,11 +33,8 @@ def describe_prior(model: Model) -> str:
         return "a multiple of a given matrix"
     if len(parts) == 1:
         return "a covariance kernel"
-    local = sum(isinstance(part, Localisation) for part in parts)
-    kinds = plural(len(parts) - local, "covariance kernel") + f" and {plural(local, 'localisation')}" * bool(
-        local
-    )
-    return f"a blend of {len(parts)} parts ({kinds})"
+    localised = any(isinstance(part, Localisation) for part in parts)
+    return "a blend of covariance kernels" + " and localisations" * localised
 
 
 def _specimens(shapes: xr.DataArray) -> str:
@@ -102,7 +99,8 @@ def _estimation(analysis: Analysis) -> Iterator[str]:
     if selection.predictive:
         draws = selection.predictive.draws
         how = f"by importance sampling with {draws} draws" if draws else "exactly"
-        yield f"The prior was scored by the leave-one-out predictive density, computed {how}."
+        done = "scored by" if (analysis.fit_options or {}).get("score") else "tuned on"
+        yield f"The prior was {done} the leave-one-out predictive density, computed {how}."
     elif selection.candidates is not None:
         yield "The weights were tuned on the predictive density of held-out specimens."
     if selection.candidates is not None:
@@ -143,7 +141,10 @@ def _accuracy(analysis: Analysis) -> Iterator[str]:
     covered = " and ".join(f"{share:.0%}" for share in table["coverage"].values)
     hid, hidden = f"hid about {HIDDEN:.0%} of the landmarks, as one gap or scattered", "hidden landmarks"
     if "gap" not in table["pattern"]:
-        hid, hidden = "cut one end or a round defect out of each surface", "estimated surface"
+        hid, hidden = (
+            f"took {HIDDEN:.0%} of the area from surfaces, as one end or a round defect",
+            "estimated surface",
+        )
     yield (
         f"In {table['fold'].values.max() + 1}-fold cross-validation we {hid}. The errors of completion were "
         f"respectively {ours} of the root mean square radius ({other}: {theirs}), and the 95% regions held "
@@ -155,7 +156,7 @@ def _regression(analysis: Analysis) -> Iterator[str]:
     if analysis.regression is None:
         return
     terms = "; ".join(
-        f"{term}: R\N{SUPERSCRIPT TWO} = {row['r_squared']:.2g}, p = {spell_p(row['p'])}"
+        f"{term}: R\N{SUPERSCRIPT TWO} = {row['r_squared']:.2g}, {spell_p(row['p'])}"
         for term, row in analysis.regression.table.iterrows()
     )
     yield (

@@ -5,7 +5,6 @@ from pathlib import Path
 from typing import Any
 
 import jinja2
-import numpy as np
 import xarray as xr
 
 import shapecov
@@ -97,7 +96,11 @@ def _template() -> jinja2.Template:
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     environment.filters |= {"plural": plural, "fixed": "{:.{}f}".format, "percent": "{:.0%}".format}
-    environment.filters |= {"figure": number, "p": spell_p}
+    environment.filters |= {
+        "figure": number,
+        "p": spell_p,
+        "bare": lambda text: text.removeprefix("p ").removeprefix("= "),
+    }
     environment.globals |= {"style": style, "charts": charts, "sketch": sketch}
     environment.globals |= {"MAGNIFICATIONS": MAGNIFICATIONS, "LEVEL": LEVEL}
     return environment.get_template("report.html")
@@ -144,7 +147,7 @@ def _rows(analysis: Analysis) -> list[dict[str, Any]]:
     for name in ("misfit", "p", "suspect"):
         for row, value in zip(rows, screening[name].values.tolist(), strict=True):
             row[name] = value
-    return [rows[each] for each in np.argsort(screening["rank"].values)]
+    return [rows[each] for each in analysis.order]
 
 
 def _accuracy(evaluation: Evaluation) -> dict[str, Any]:

@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
+import numpy as np
 import xarray as xr
 
 from shapecov._errors import ShapecovError, collect_doubts, listing, warn
@@ -21,6 +22,7 @@ T = TypeVar("T")
 # The share of the landmarks that the evaluation hides.
 HIDDEN = 0.3
 _MODES_SHOWN = 6
+_OF_FOLDS = "Fitting raised a doubt in"
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,14 @@ class Analysis:
     def is_new(self) -> bool:
         """Whether the specimens are judged by a model that was fitted earlier."""
         return self.fit_options is None
+
+    @property
+    def order(self) -> list[int]:
+        """The places of the specimens: first those to check, by their rank, and then by falling misfit."""
+        if not isinstance(found := self.screening, xr.Dataset):
+            return list(range(len(self.shapes)))
+        ranks = np.where(found["suspect"], found["rank"], np.inf)
+        return list(map(int, np.lexsort([-found["misfit"].values, ranks])))
 
 
 def analyse(
@@ -77,7 +87,7 @@ def analyse(
         if done is None and lacking.any():
             done = model.complete(shapes[lacking])
         modes = model.modes(min(_MODES_SHOWN, model.dimension))
-    doubts = tuple(dict.fromkeys(collected))
+    doubts = _without_echoes(collected)
     for doubt in doubts:
         warn(doubt)
     return Analysis(
@@ -94,6 +104,15 @@ def analyse(
         regression=regression,
         doubts=doubts,
     )
+
+
+def _without_echoes(doubts: Sequence[str]) -> tuple[str, ...]:
+    """Each doubt once. The folds of an evaluation repeat those of the fit, with another beginning."""
+    kept: list[str] = []
+    for doubt in dict.fromkeys(doubts):
+        if not (doubt.startswith(_OF_FOLDS) and any(doubt[-40:] == earlier[-40:] for earlier in kept)):
+            kept.append(doubt)
+    return tuple(kept)
 
 
 def _check_model(model: object, settings: Sequence[str]) -> None:

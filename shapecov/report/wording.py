@@ -63,7 +63,7 @@ def describe_fit(found: xr.Dataset, is_mesh: bool) -> str:
     text, p = str(found["reason"].item()).replace(_COUNTED, ""), found["p"].item()
     if not (is_mesh or found["mirrored"] or "andmark" in text):
         text += f" Landmark {np.nanargmax(found['landmark_score'].values) + 1} fits least well."
-    chance = "" if np.isnan(p) else f" (p{_SPACE}={_SPACE}{spell_p(p)})"
+    chance = "" if np.isnan(p) else f" ({spell_p(p).replace(' ', _SPACE)})"
     return f"{text} Misfit{_SPACE}{number(found['misfit'].item(), 2)}{chance}.".strip()
 
 
@@ -83,7 +83,9 @@ def describe_completion(one: xr.Dataset) -> str:
     text = f"Expected error {Units.of(one).spell(expected_error(one))}. Estimated {what}."
     if "confidence" in one:
         text += f" Misfit {number(one['misfit'].item(), 2)}."
-        text += f" The chance that it was put in the right place is {one['confidence'].item():.0%}."
+        chance = f"{one['confidence'].item():.0%}".replace("100%", "over 99%")
+        text += f" The chance that it was put in the right place is {chance}."
+        text += " It is a mirror image of the model." * bool(has_faces(one) and one.get("mirrored", False))
     return text
 
 

@@ -165,7 +165,7 @@ def test_a_specimen_is_found_by_id_even_in_a_folded_gallery(page):
 def test_a_surface_is_shaded_and_as_long_as_its_scale_bar_says(surfaces, eggs):
     pixels, shape = painted(surfaces, "mean")
     bar = (pixels[-30:, :, 3] > 128).cumprod(axis=1).sum(axis=1).max()
-    text = surfaces.evaluate("SOLIDS.scenes[1].ruler[1]")
+    text = surfaces.evaluate("SOLIDS.scenes[0].ruler[1]")
     millimetres = extents(shape) / bar * float(text.removesuffix(" mm"))
     np.testing.assert_allclose(millimetres, np.ptp(eggs.values, axis=1).mean(axis=0)[:2], rtol=0.04)
     rows, columns = np.nonzero(shape)

@@ -82,7 +82,8 @@ def test_the_expected_error_is_that_of_plausible_completions(page, model, shapes
 def test_the_table_gives_each_specimens_misfit_and_p(page, model):
     table = re.findall(r"<span>(synthetic_\d+)</span>.*?<td>([\d.]+)</td><td>([\d.e-]+)</td>", page)
     found = shapecov.screen(model).sel(specimen=[name for name, *_ in table])
-    assert found["rank"].values.tolist() == list(range(1, 11))
+    assert found.sizes["specimen"] == 10
+    assert (np.diff(found.misfit[~found.suspect]) < 0).all()
     np.testing.assert_allclose(np.array(table)[:, 1:].astype(float).T, [found.misfit, found.p], rtol=0.05)
 
 

@@ -46,6 +46,7 @@ def test_a_swap_is_named_with_its_specimen(report, datasets):
     with pytest.warns(ShapecovWarning, match="brain_05"):
         page = report(brains)
     assert "brain_05 Landmarks 1 and 7 look swapped" in words(page, "check")
+    assert words(page).count("fits far worse") == 1
     assert "synthetic" not in page
 
 
@@ -57,7 +58,7 @@ def test_all_of_300_completed_specimens_are_shown_on_a_light_page(report):
     assert re.findall(r'id="completed-(\d+)"', page) == [str(number) for number in range(300)]
     assert sum(wash.count("M") for wash in re.findall('class="wash" d="(.*?)"', page)) == 900
     assert re.search(r"synthetic_300 Expected error \S+ data units. Estimated landmarks 6-8", words(page))
-    assert "Show the other 288" in page
+    assert "Show the other 294" in page
     assert len(page) < 700_000
 
 
@@ -160,7 +161,6 @@ def test_the_methods_say_what_was_guessed(report, brains):
     model = shapecov.fit(brains[:3])
     page = report(brains[:3])
     assert "pairs, which were not stated, but guessed" in words(page, "methods")
-    assert re.search(r"a blend of \d+ parts", repr(model.selection))[0] in words(page, "methods")
     assert "guessed" not in words(report(brains[:3], pairs=model.pairs), "methods")
 
 
@@ -185,8 +185,9 @@ def test_new_specimens_are_judged_by_a_given_model_whatever_the_order_of_their_l
 def test_a_traced_fragment_is_reported_with_its_confidence(report, vertebrae):
     model = shapecov.fit(vertebrae[:10], STATED)
     done = model.complete_contour({"shard": vertebrae.values[12, :45]})
+    done["confidence"][:] = 0.83
     page = report(done, model=model)
-    assert f"right place is {done.confidence.item():.0%}" in words(page, "completed")
+    assert "right place is 83%" in words(page, "completed")
     assert 'id="check"' not in page
 
 

@@ -17,10 +17,11 @@ from shapecov.plot.style import BOLD, GREY, GUESS, HIGH, LOW, MEAN, ONE, PALETTE
 # Modes are drawn this many spreads from the mean.
 SPREADS = 2
 # By trial: movements of this share of a shape's length are plain to see, and seldom fold it.
-_PLAIN = 0.08
+# A surface has its colours too, and folds sooner.
+_PLAIN, _PLAIN_ON_SURFACES = 0.08, 0.04
 _BEADED_AT_MOST = 120
 _NUMBERED_AT_MOST = 8
-_NUMBERS_ON_CURVES, _LOOSE_NUMBERS = 12, 40
+_NUMBERS_IN_A_CROWD, _LOOSE_NUMBERS = 12, 40
 
 
 @dataclass(frozen=True)
@@ -45,14 +46,15 @@ class Artist:
     def magnification(self, steps: Floats, wanted: float | None = None) -> float:
         """One factor for several movements (m, k, d), which makes the largest plain to see."""
         lengths = np.nanquantile(np.linalg.norm(steps, axis=2), 0.95, axis=1)
-        return magnification(wanted, _PLAIN * extent(self.mean), float(lengths.max()))
+        share = _PLAIN_ON_SURFACES if self.joints.is_mesh else _PLAIN
+        return magnification(wanted, share * extent(self.mean), float(lengths.max()))
 
     def sample(self, shapes: Floats, ids: Sequence[str], label: str) -> Scene:
         """Shapes (n, k, d) under their mean. Surfaces would hide one another, so their mean is coloured."""
         if self.joints.is_mesh:
             heights = np.ma.masked_invalid(self.joints.outward(self.mean, shapes - self.mean))
             spread = heights.std(axis=0, ddof=1).filled(np.nan)
-            scale = ColourScale.covering(f"Standard deviation of {label}", spread, self.units)
+            scale = ColourScale.covering("Standard deviation", spread, self.units)
             return Scene([self.joints.mesh(self.mean, values=spread)], self.units, scale)
         pen = replace(
             ONE, opacity=float(np.clip((2.2 if self.is_flat else 1.5) / np.sqrt(len(shapes)), 0.05, 0.6))
@@ -69,9 +71,10 @@ class Artist:
         """The mean, with the numbers of as many landmarks as stay legible."""
         if self.joints.is_mesh:
             return Scene([self.joints.mesh(self.mean)], self.units)
-        along = [curve.path[:: -(-len(self.mean) // _NUMBERS_ON_CURVES)] for curve in self.joints.curves]
+        along = [curve.path[:: -(-len(self.mean) // _NUMBERS_IN_A_CROWD)] for curve in self.joints.curves]
         loose = np.flatnonzero(self.joints.loose)
-        chosen = np.unique(np.concatenate([loose[:: len(loose) // (_LOOSE_NUMBERS + 1) + 1], *along]))
+        loose = loose if len(loose) <= _LOOSE_NUMBERS else loose[:: len(loose) // _NUMBERS_IN_A_CROWD]
+        chosen = np.unique(np.concatenate([loose, *along]))
         marked = self.joints.dots(self.mean, np.isin(np.arange(len(self.mean)), chosen), BOLD)
         return Scene([*self._beaded(self.mean, MEAN), marked, self._numbers(self.mean, chosen)], self.units)
 

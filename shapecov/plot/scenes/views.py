@@ -34,6 +34,12 @@ class View:
         radii = np.sqrt(region_bound(covariance.shape[-1]) * np.maximum(variances[:, ::-1], 0))
         return radii, np.degrees(np.arctan2(directions[:, 1, 1], directions[:, 0, 1]))
 
+    def following(self, shape: Floats, posed: Floats) -> "View":
+        """The view that shows `posed` (k, 3) as this one shows a like `shape` (k, 3), never mirrored."""
+        left, _, right = np.linalg.svd((shape - shape.mean(axis=0)).T @ (posed - posed.mean(axis=0)))
+        _, up, toward = self.basis @ left @ right
+        return View(np.array([np.cross(up, toward), up, toward]))
+
     def turned(self, degrees: int) -> "View":
         """The view of a 3D shape that was turned about the page's vertical."""
         cos, sin = np.cos(np.radians(degrees)), np.sin(np.radians(degrees))

@@ -115,14 +115,17 @@ function paintMarks(context, { form, at, tails, joins, colours, colour, width, s
   for (let point = 0; point < at.length; point += 3) {
     if (!inSlice(at[point + 2])) continue;
     if (colours) context.fillStyle = context.strokeStyle = `rgb(${colours[point / 3].map(Math.round)})`;
-    if (tails) {
-      context.beginPath();
-      context.moveTo(tails[point], tails[point + 1]);
-      context.lineTo(at[point], at[point + 1]);
-      context.stroke();
-    }
+    const x = at[point], y = at[point + 1], head = (2.5 + size) * pixel;
+    const length = tails ? Math.hypot(x - tails[point], y - tails[point + 1]) : 0;
     context.beginPath();
-    context.arc(at[point], at[point + 1], (size * pixel) / 2, 0, 2 * Math.PI);
+    if (length > 0.6 * head) {
+      const dx = (head * (x - tails[point])) / length, dy = (head * (y - tails[point + 1])) / length;
+      context.stroke(new Path2D(`M${tails[point]} ${tails[point + 1]}L${x - 0.6 * dx} ${y - 0.6 * dy}`));
+      context.moveTo(x, y);
+      for (const side of [0.42, -0.42]) context.lineTo(x - dx + side * dy, y - dy - side * dx);
+    } else {
+      context.arc(x, y, (size * pixel) / 2, 0, 2 * Math.PI);
+    }
     context.fill();
   }
 }
@@ -140,7 +143,7 @@ function paintNumbers(context, { at, numbers, colour }, pixel) {
   const taken = [];
   for (const place of [...numbers.keys()].sort((a, b) => at[3 * b + 2] - at[3 * a + 2])) {
     const x = at[3 * place] + 5 * pixel, y = at[3 * place + 1] - 8 * pixel;
-    if (taken.some(([u, v]) => Math.abs(u - x) < 22 * pixel && Math.abs(v - y) < 12 * pixel)) continue;
+    if (taken.some(([u, v]) => Math.abs(u - x) < 26 * pixel && Math.abs(v - y) < 12 * pixel)) continue;
     taken.push([x, y]);
     write(context, numbers[place], x, y, pixel, colour, "left");
   }

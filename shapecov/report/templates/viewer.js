@@ -65,7 +65,7 @@ class Viewer {
     if (!this.stale || !canvas.clientWidth) return;
     this.stale = false;
     // More pixels than a plain screen has, which smooths the edges of a mesh.
-    const pixel = Math.min(Math.max(devicePixelRatio, 1.5), 2, WIDEST_CANVAS / canvas.clientWidth);
+    const pixel = Math.min(2, WIDEST_CANVAS / canvas.clientWidth);
     canvas.width = canvas.clientWidth * pixel;
     canvas.height = canvas.clientHeight * pixel;
     // The first view fills the canvas, short of losing much of the shape in any other.
