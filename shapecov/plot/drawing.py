@@ -129,7 +129,8 @@ def _mesh(ax: Axes, view: View, layer: Layer, colours: Floats, style: dict[str, 
     corners = surface.faces[order].ravel()
     normals = surface.normals[corners] * np.sign(surface.area_vectors[order, 2]).repeat(3)[:, None]
     light = LIGHTS[0] + LIGHTS[1] * np.maximum(normals @ LAMP, 0) + LIGHTS[2] * np.maximum(normals[:, 2], 0)
-    triangles = Triangulation(*surface.vertices[corners, :2].T, np.arange(len(corners)).reshape(-1, 3))
+    x, y, _ = surface.vertices[corners].T
+    triangles = Triangulation(x, y, np.arange(len(corners)).reshape(-1, 3))
     shaded = np.minimum(colours[corners, :3] * light[:, None], 1)
     ax.add_collection(TriMesh(triangles, facecolors=shaded, rasterized=True, **style), autolim=False)
 
@@ -178,7 +179,9 @@ def _dots(ax: Axes, view: View, layer: Layer, colours: Floats, style: dict[str, 
     pen, points = layer.pen, view.of(layer.points)
     if layer.values is not None:
         order = np.argsort(layer.values)
-        ax.scatter(*points[order].T, s=layer.size**2, c=colours[order], linewidths=0, **style)
+        ax.scatter(
+            points[order, 0], points[order, 1], s=layer.size**2, c=colours[order], linewidths=0, **style
+        )
         return
     style |= {"markerfacecolor": "white", "markeredgewidth": 1} if pen.hollow else {"markeredgewidth": 0}
     ax.plot(*points.T, "o", color=pen.colour, markersize=layer.size, **style)

@@ -76,8 +76,9 @@ def residuals(model: Model) -> Floats:
 
 def known_landmarks(done: xr.Dataset) -> Bools:
     """Which landmarks (..., k) of a completion were observed in full, or lay on a traced stretch."""
-    known = done["covered"] if "covered" in done else done["observed"].all("axis")
-    return np.asarray(known.transpose(..., "landmark").values, dtype=bool)
+    if "covered" in done:
+        return np.asarray(done.variables["covered"].transpose(..., "landmark").values, dtype=bool)
+    return np.asarray(done.variables["observed"].transpose(..., "landmark", "axis").values.all(axis=-1))
 
 
 def count_synthetic(shapes: xr.DataArray) -> int:

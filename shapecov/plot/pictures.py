@@ -183,7 +183,8 @@ def regression(
             f"This plot needs a regression, but got {type(result).__name__}. "
             "Pass shapecov.regress(shapes, terms)."
         )
-    artist, scenes = Artist.of(result.model), []
+    artist = Artist.of(result.model)
+    scenes: list[tuple[str, Scene]] = []
     for each in result.table.index if term is None else [term]:
         scenes += artist.effect(result.effect(each), magnify).items()
         where, p = result.map.sel(term=each), result.table["p"][each]

@@ -169,11 +169,11 @@ class Cards:
         screening, aligned = self._analysis.screening, self._analysis.aligned.values
         doubtful = np.zeros(aligned.shape[:2], dtype=bool)
         if isinstance(screening, xr.Dataset):
-            worst = np.nan_to_num(screening["landmark_score"].values).argmax(axis=1)
-            doubtful[np.arange(len(worst)), worst] = ~screening["mirrored"].values
-            doubtful = np.where(
-                screening["misplaced"].values.any(1)[:, None], screening["misplaced"], doubtful
-            )
+            doubtful = screening["misplaced"].values.copy()
+            for each, (reason, scores) in enumerate(
+                zip(screening["reason"].values, screening["landmark_score"].values, strict=True)
+            ):
+                doubtful[each, wording.worst_landmark(str(reason), scores)] = True
         return self.artist.specimens(aligned, doubtful)
 
     def _card(

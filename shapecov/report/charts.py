@@ -126,7 +126,7 @@ def _grouping(analysis: Analysis) -> tuple[str, NDArray[np.str_]]:
     fields = {str(name): each for name, each in analysis.shapes.coords.items() if name not in _NOT_GROUPS}
     if isinstance(analysis.screening, xr.Dataset):
         fields.setdefault("population", analysis.screening["population"] + 1)
-    asked = [] if analysis.regression is None else analysis.regression.table.index
+    asked = set() if analysis.regression is None else set(analysis.regression.table.index)
     best, heading, groups = 0.0, "", np.full(len(analysis.shapes), "")
     for name, values in fields.items():
         if values.dims == ("specimen",) and values.dtype.kind in "UObi":

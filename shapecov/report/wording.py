@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from shapecov._files import PathLike
-from shapecov._typing import Bools
+from shapecov._typing import Bools, Floats
 from shapecov._words import landmark_list
 from shapecov.analysis.evaluation import Evaluation
 from shapecov.completion.uncertainty import landmark_errors
@@ -22,6 +22,7 @@ from shapecov.shapes.meshes import has_faces
 # Regions that hold less than this on the user's own shapes are too narrow by more than chance explains.
 _LEAST_COVERAGE = 0.85
 _SPACE = "\N{NO-BREAK SPACE}"
+_SCREEN = r"\bscreen(\(model, shapes\))? \(shapecov info[^)]*\)"  # The page has done so already.
 _COUNTED = " (counted from 1)"  # The page says so once.
 _WORD_START = r"""(?<![^\s("'])"""
 _ANY_FOLDER = r"(?:[A-Za-z]:|~|\.{1,2})?(?:[/\\][^\s/\\]+)+[/\\]"
@@ -42,7 +43,8 @@ def without_folders(sentences: Iterable[str], paths: Iterable[PathLike]) -> list
 
 def for_the_page(sentences: Iterable[str], paths: Iterable[PathLike]) -> list[str]:
     """The library's messages, as the page gives them."""
-    return [sentence.replace(_COUNTED, "") for sentence in without_folders(sentences, paths)]
+    plain = (sentence.replace(_COUNTED, "") for sentence in without_folders(sentences, paths))
+    return [re.sub(_SCREEN, '"To check", below,', sentence) for sentence in plain]
 
 
 def further_doubts(analysis: Analysis) -> Iterator[str]:
@@ -58,11 +60,19 @@ def further_doubts(analysis: Analysis) -> Iterator[str]:
             )
 
 
+def worst_landmark(reason: str, scores: Floats) -> list[int]:
+    """The landmark with the worst of the scores (k,), unless screening found the fault to lie elsewhere."""
+    worst = int(np.nanargmax(scores))
+    elsewhere = re.search("andmark|mirror|units", reason) and not re.search(rf"andmark {worst + 1}\b", reason)
+    return [] if elsewhere else [worst]
+
+
 def describe_fit(found: xr.Dataset, is_mesh: bool) -> str:
     """What screening found of one specimen."""
     text, p = str(found["reason"].item()).replace(_COUNTED, ""), found["p"].item()
-    if not (is_mesh or found["mirrored"] or "andmark" in text):
-        text += f" Landmark {np.nanargmax(found['landmark_score'].values) + 1} fits least well."
+    if not (is_mesh or "andmark" in text):
+        for worst in worst_landmark(text, found["landmark_score"].values):
+            text += f" Landmark {worst + 1} fits least well."
     chance = "" if np.isnan(p) else f" ({spell_p(p).replace(' ', _SPACE)})"
     return f"{text} Misfit{_SPACE}{number(found['misfit'].item(), 2)}{chance}.".strip()
 
@@ -111,7 +121,7 @@ def describe_map(clear: Bools, is_mesh: bool) -> str:
 def forecast(curve: xr.Dataset) -> str:
     """What ten more specimens would buy."""
     gains = [
-        f"{gain:.0%} ({PATTERN_TITLES[pattern].lower()})"
+        f"{gain:.0%} ({PATTERN_TITLES[str(pattern)].lower()})"
         for pattern, gain in curve["gain"].dropna("pattern").to_series().items()
     ]
     return f"At this rate, ten more would lower the error by about {' and '.join(gains)}." * bool(gains)

@@ -52,9 +52,10 @@ def test_a_swap_is_named_with_its_specimen(report, datasets):
 
 def test_all_of_300_completed_specimens_are_shown_on_a_light_page(report):
     shapes = shapecov.simulate(300, 12)
+    model = shapecov.fit(shapes[:30], STATED, q=1)
     for number in range(300):
         shapes[number, number % 2 * 5 :][:3] = np.nan
-    page = report(shapes, prior=STATED, q=1)
+    page = report(model.complete(shapes), model=model)
     assert re.findall(r'id="completed-(\d+)"', page) == [str(number) for number in range(300)]
     assert sum(wash.count("M") for wash in re.findall('class="wash" d="(.*?)"', page)) == 900
     assert re.search(r"synthetic_300 Expected error \S+ data units. Estimated landmarks 6-8", words(page))
@@ -221,6 +222,15 @@ def test_two_populations_are_told_apart(report, vertebrae):
     with pytest.warns(ShapecovWarning, match="two populations"):
         page = report(shapes.drop_vars("group"), prior=STATED, q=1, keep_outliers=True)
     assert "population: 1 2" in words(page, "modes")
+
+
+def test_a_wrong_start_is_named_and_no_landmark_is_blamed(report, vertebrae):
+    model, turned = shapecov.fit(vertebrae[30:42], STATED, q=1), vertebrae[45].roll(landmark=9)
+    with pytest.warns(ShapecovWarning):
+        page = report(turned, model=model)
+    assert "starts elsewhere" in words(page, "check")
+    assert 'class="ring' not in page
+    assert "shapecov info" not in page
 
 
 @pytest.mark.filterwarnings("ignore:.*too few ways")

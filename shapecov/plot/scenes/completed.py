@@ -48,7 +48,7 @@ def completion_scene(
     layers = [
         replace(regions, outlined=_uncrowded(shape[~known], spread)),
         joints.lines(shape, pen if trace is None else replace(pen, width=0.8), observed, paths=seen),
-        joints.dots(*((shape, known) if trace is None else (trace, slice(None))), pen, observed),
+        joints.dots(shape[known] if trace is None else trace, slice(None), pen, observed),
         joints.lines(shape, replace(GUESS, width=1.0) if solid else GUESS, "estimated", paths=guessed),
         joints.dots(shape, ~known, GUESS, "estimated", values=reach if solid else None),
         *true,

@@ -76,7 +76,7 @@ class Joints:
         return runs
 
     def _whole_faces(self, shape: Floats) -> Ints:
-        return np.asarray(self.faces[~np.isnan(shape).any(axis=1)[self.faces].any(axis=1)])
+        return np.asarray(self.faces[~np.isnan(shape.sum(axis=1)[self.faces].sum(axis=1))])
 
 
 def extent(shape: Floats) -> float:
