@@ -99,7 +99,8 @@ class Cards:
             found, scene = screening.isel(specimen=each), self._specimens[each]
             text = wording.describe_fit(found, self.artist.joints.is_mesh)
             card = self._card(f"check-{each}", self._ids[each], text, scene, scene.extremes())
-            cards.append(replace(card, tags=["to check"] * bool(found["suspect"] and self._analysis.is_new)))
+            tags = ["to check"] * bool(found["suspect"] and self._analysis.is_new)
+            cards.append(replace(card, tags=tags + ["left out"] * (card.name in self._analysis.left_out)))
         return cards
 
     def meshes(self) -> list[Card]:

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import xarray as xr
 
 import shapecov
+from shapecov._errors import listing
 from shapecov._words import plural
 from shapecov.analysis.evaluation import Evaluation
 from shapecov.correspondence.outlines.template import ATTRIBUTE as OUTLINED
@@ -79,6 +80,9 @@ def _alignment(analysis: Analysis) -> Iterator[str]:
         size = "removing" if model.alignment["scale"] else "keeping"
         unslid = "; no landmark was slid" * (bool(model.curves) and SLIDING not in model.mean.attrs)
         yield f"Shapes were aligned by generalised Procrustes analysis, {size} size{unslid}."
+    if model.outliers:
+        count = plural(len(model.outliers), "specimen")
+        yield f"The model left out {count} that fitted far worse than the rest ({listing(model.outliers)})."
     if model.alignment["reflect"]:
         yield "Any mirrored specimens were reflected first."
     if model.pairs:

@@ -121,6 +121,7 @@ def _contents(analysis: Analysis) -> dict[str, Any]:
         "unit": Units.of(analysis.shapes).name,
         "synthetic": count_synthetic(analysis.shapes),
         "rows": rows,
+        "left_out": analysis.left_out,
         "suspect_count": sum(row.get("suspect", False) for row in rows),
         "anchors": {card.anchor for name in ("suspects", "completions") for card in pictures[name]},
         "solids": cards.solids,

@@ -48,6 +48,11 @@ class Analysis:
         return self.fit_options is None
 
     @property
+    def left_out(self) -> list[str]:
+        """The ids of those specimens that the model declined to learn from."""
+        return [] if self.is_new else self.model.outliers
+
+    @property
     def order(self) -> list[int]:
         """The places of the specimens: first those to check, by their rank, and then by falling misfit."""
         if not isinstance(found := self.screening, xr.Dataset):

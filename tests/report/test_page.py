@@ -47,6 +47,8 @@ def test_a_swap_is_named_with_its_specimen(report, datasets):
         page = report(brains)
     assert "brain_05 Landmarks 1 and 7 look swapped" in words(page, "check")
     assert words(page).count("fits far worse") == 1
+    assert "brain_05 to check left out" in words(page, "specimens")
+    assert "left out 1 specimen that fitted far worse than the rest (brain_05)" in words(page, "methods")
     assert "synthetic" not in page
 
 
@@ -63,6 +65,7 @@ def test_all_of_300_completed_specimens_are_shown_on_a_light_page(report):
     assert len(page) < 700_000
 
 
+@pytest.mark.filterwarnings("ignore:.*fewer than 3")
 def test_three_shapes_still_get_their_completions_and_modes(report):
     shapes = shapecov.simulate(3, 12)
     shapes[0, 4] = np.nan
