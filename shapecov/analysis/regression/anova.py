@@ -81,13 +81,13 @@ def assess_term(
     basis = span(others)
     untested = ~np.isin(np.arange(k), np.concatenate([each.landmarks for each in blocks]))
     gram = residual_products(sample, precision, basis, untested)
-    real_basis = added_basis(real, basis)[0]
+    real_basis, expected = added_basis(real, basis)[0], _expected_products(blocks, n)
 
     def statistics(columns: Floats) -> Floats:
         added = added_basis(columns, basis)
-        distance = (gram @ added * added).sum(axis=(1, 2)) / np.maximum(rank(added), 1)
+        found, by_chance = ((each @ added * added).sum(axis=(1, 2)) for each in (gram, expected))
         likeness = ((real_basis.T @ added) ** 2).sum(axis=(1, 2))
-        return np.array([distance, likeness, *_classical(blocks, columns, d)])
+        return np.array([found / np.maximum(by_chance, _TIE), likeness, *_classical(blocks, columns, d)])
 
     batch = max(_BATCH_NUMBERS // (real.shape[2] * max(k * d, n)), 1)
     starts = progress(range(0, permutations, batch), f"Testing {term}")
@@ -123,6 +123,18 @@ def _blocks(sample: Sample, matrix: Floats) -> Iterator[_Block]:
         rows = rows - basis @ (basis.T @ rows)
         squares = (unflatten(rows, values.shape[2]) ** 2).sum(axis=(0, 2))
         yield _Block(seen, landmarks, basis, rows, squares, len(rows) - int(rank(basis)))
+
+
+def _expected_products(blocks: list[_Block], n: int) -> Floats:
+    """What the products (n, n) of residuals come to by chance, up to a factor.
+
+    Where a term goes with the holes, fewer landmarks can show its effect than that of a rearrangement.
+    """
+    total = np.zeros((n, n))
+    for block in blocks:
+        left = np.eye(len(block.basis)) - block.basis @ block.basis.T
+        total[np.ix_(block.seen, block.seen)] += len(block.landmarks) * left
+    return total
 
 
 def _classical(blocks: list[_Block], columns: Floats, d: int) -> tuple[Floats, Floats]:

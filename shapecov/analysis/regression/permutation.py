@@ -51,6 +51,10 @@ class Permuter:
     def draw(self, count: int, rng: np.random.Generator) -> Floats:
         """Rearranged columns (count, n, c)."""
         between = self.between[_shuffle(self.strata, count, rng)[:, self.subjects]]
+        # Subjects may differ in size. The term must still vary as much between them as it really does.
+        between -= between.mean(axis=1, keepdims=True)
+        lengths = np.linalg.norm(between, axis=(1, 2), keepdims=True)
+        between *= np.linalg.norm(self.between[self.subjects]) / np.maximum(lengths, np.finfo(float).tiny)
         if self.shuffles_within:
             return between + self.within[_shuffle(self.subjects, count, rng)]
         signs = rng.choice([-1.0, 1.0], (count, len(self.between), 1))
