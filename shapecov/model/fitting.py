@@ -21,6 +21,7 @@ from shapecov.priors.template import Template
 from shapecov.shapes.alignment import renew_poses
 from shapecov.shapes.frame import check_poses, find_ends
 from shapecov.shapes.layout import as_shapes, get_curves, get_groups, get_ids
+from shapecov.shapes.meshes.faces import has_faces
 from shapecov.shapes.pose import rms_radius
 from shapecov.shapes.symmetry import SYMMETRIC_WITHIN, Pairs, find_mirrored
 from shapecov.tuning.leave_one_out import Settings
@@ -65,7 +66,7 @@ def fit(
     pairs : "auto", "find", sequence of (left, right) or None
         Bilateral symmetry, with landmarks counted from 0. Leave out the midline, and landmarks on one
         side only. "find" mirrors the mean to find the pairs.
-        "auto" does so for the automatic prior alone, if the mean is symmetric.
+        "auto" does so for the automatic prior alone, if the mean is symmetric and is no mesh.
     groups : str or array_like of shape (n,), optional
         The subject of each specimen, or a coordinate that holds it. Folds keep a subject together,
         and so they do specimens that look like copies.
@@ -100,7 +101,8 @@ def fit(
     ends = find_ends(align, curves, k, d, scale)
     _check_size(n, k, subjects)
     check_poses(values, ids)
-    if isinstance(pairs, str) and pairs == "auto" and wanted:
+    # Among the vertices of a mesh, many pair up by chance.
+    if isinstance(pairs, str) and pairs == "auto" and (wanted or has_faces(shapes)):
         pairs = None
     if q is None:
         q = 2 if isinstance(wanted, BlockAR1 | CustomPsi) else 1

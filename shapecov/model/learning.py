@@ -30,6 +30,8 @@ _FITS_AT_MOST = 3
 LEAST_TO_JUDGE, _OUTLYING_SHARE = 5, 0.25
 # A landmark is rare when fewer subjects have it than this, and under half of them.
 _RARE_BELOW = 8
+# A mirrored copy with left and right exchanged is not sought among more landmarks, where that is slow.
+_RELABELLED_UP_TO = 1500
 
 
 @dataclass(frozen=True)
@@ -80,7 +82,8 @@ def learn(values: Floats, subjects: Ints, mirrored: Bools, recipe: Recipe) -> Fi
 
 def find_groups(values: Floats, subjects: Ints, pairs: Pairs) -> Ints:
     """The subjects (n,) of shapes (n, k, d), with those merged whose shapes are near-copies."""
-    stated: Pairs = "auto" if pairs is None or isinstance(pairs, str) else pairs
+    sought: Pairs = "auto" if values.shape[1] <= _RELABELLED_UP_TO else None
+    stated = sought if pairs is None or isinstance(pairs, str) else pairs
     return join_copies(values, subjects, lambda mean: choose_mirror(stated, mean))
 
 

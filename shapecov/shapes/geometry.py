@@ -22,9 +22,10 @@ def fixes_pose(points: Floats) -> bool:
 def farthest_first(shape: Floats, count: int) -> Ints:
     """`count` landmarks of a shape (k, d), each the farthest from those before it."""
     to_chosen, chosen = ((shape - shape.mean(axis=0)) ** 2).sum(axis=1), []
+    by_axis = shape.T.copy()  # Sums over its short side are several times faster.
     for step in range(count):
         chosen.append(int(to_chosen.argmax()))
-        distance = ((shape - shape[chosen[-1]]) ** 2).sum(axis=1)
+        distance = ((by_axis - by_axis[:, chosen[-1], None]) ** 2).sum(axis=0)
         to_chosen = np.minimum(to_chosen, distance) if step else distance
         to_chosen[chosen[-1]] = -1
     return np.array(chosen, dtype=np.intp)

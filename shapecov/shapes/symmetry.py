@@ -21,6 +21,7 @@ SYMMETRIC_WITHIN = 0.25
 # A specimen counts as mirrored when reflecting it brings it this many times closer to the mean.
 _MIRRORED_RATIO = 2.5
 _OUTER_LANDMARKS = 10
+_LOOKED_AT = 100  # landmarks
 # Up to this share of the landmarks may lie on one side only. Leaving them out makes symmetry easier to find
 # by chance, so the rest must match this closely. Both were found by trial.
 _UNPAIRED_SHARE, _CLOSE_MATCH = 0.25, 0.08
@@ -117,8 +118,14 @@ def find_mirror(shape: Floats, curves: Sequence[Curve] = ()) -> Mirror | None:
     centred = (shape - shape.mean(axis=0)) / rms_radius(shape)
     tree = KDTree(centred)
 
+    def is_promising(normal: Floats, centre: Floats, within: float) -> bool:
+        """A quick look at some landmarks, which spares matching them all across a hopeless plane."""
+        images = _reflect(centred[:: len(shape) // _LOOKED_AT + 1] - centre, normal) + centre
+        limit = SYMMETRIC_WITHIN if within == np.inf else 1.5 * _CLOSE_MATCH
+        return bool(np.quantile(tree.query(images)[0], 1 - _UNPAIRED_SHARE) < 1.5 * limit)
+
     def best_of(planes: Iterable[tuple[Floats, Floats]], within: float) -> tuple[Mirror | None, float]:
-        mirrors = [_match(centred, *plane, tree, within) for plane in planes]
+        mirrors = [_match(centred, *plane, tree, within) for plane in planes if is_promising(*plane, within)]
         # A flat shape is its own mirror image, but has no left and right.
         sided = [mirror for mirror in mirrors if len(mirror.pairs) >= len(shape) / 4]
         scored = [(mirror, mirror.mismatch(shape, excusing=within < np.inf)) for mirror in sided]
@@ -141,6 +148,11 @@ def _keeps_curves_whole(mirror: Mirror, shape: Floats, curves: Sequence[Curve]) 
     return bool(against_the_rest <= _UNPAIRED_ON_CURVES * sum(map(len, lacking)))
 
 
+def _distances_up_to(most: float, points: Floats, tree: KDTree) -> Floats:
+    """How far points (..., d) lie from the nearest landmark. It is the far ones that take long to find."""
+    return np.asarray(np.minimum(tree.query(points, distance_upper_bound=most)[0], most))
+
+
 def _reflect(points: Floats, normal: Floats) -> Floats:
     matrix = np.eye(len(normal)) - 2 * np.outer(normal, normal)
     return np.asarray(points.reshape(-1, len(normal)) @ matrix).reshape(points.shape)
@@ -156,7 +168,8 @@ def _likely_normals(shape: Floats, tree: KDTree) -> Floats:
     outer = np.argsort(-radii, kind="stable")[:_OUTER_LANDMARKS]
     joins = np.array([shape[a] - shape[b] for a, b in combinations(outer, 2)])
     joins /= np.linalg.norm(joins, axis=1, keepdims=True) + np.finfo(float).tiny
-    misses = [np.mean(tree.query(_reflect(shape[:: len(shape) // 200 + 1], join))[0]) for join in joins]
+    images = np.array([_reflect(shape[:: len(shape) // _LOOKED_AT + 1], join) for join in joins])
+    misses = _distances_up_to(2 * SYMMETRIC_WITHIN, images, tree).mean(axis=1)
     return np.concatenate([np.linalg.eigh(shape.T @ shape)[1].T, joins[np.argsort(misses)[:2]]])
 
 
@@ -168,8 +181,8 @@ def _bisectors(shape: Floats, tree: KDTree) -> list[tuple[Floats, Floats]]:
     normals /= np.linalg.norm(normals, axis=1, keepdims=True) + np.finfo(float).tiny
     some = shape[:: len(shape) // 50 + 1]
     heights = np.einsum("bsd,bd->bs", some - centres[:, None], normals)
-    misses = np.asarray(tree.query(some - 2 * heights[..., None] * normals[:, None])[0])
-    best = np.argsort(np.minimum(misses, SYMMETRIC_WITHIN).mean(axis=1), kind="stable")[:3]
+    misses = _distances_up_to(SYMMETRIC_WITHIN, some - 2 * heights[..., None] * normals[:, None], tree)
+    best = np.argsort(misses.mean(axis=1), kind="stable")[:3]
     return list(zip(normals[best], centres[best], strict=True))
 
 

@@ -109,7 +109,9 @@ def _usual_misses(misses: Floats, d: int) -> Floats:
     level = 0.75
     expected = chdtri(d, 1 - level) / d
     pooled = max(float(np.nanquantile(misses, level)), _TINY)
-    own, count = np.nanquantile(misses, level, axis=0), np.isfinite(misses).sum(axis=0)
+    own, count = np.quantile(misses, level, axis=0), np.isfinite(misses).sum(axis=0)
+    if (holed := count < len(misses)).any():  # It loops over the landmarks, so it is kept for these.
+        own[holed] = np.nanquantile(misses[:, holed], level, axis=0)
     return np.asarray((count * own + _POOLED_WEIGHT * pooled) / (count + _POOLED_WEIGHT) / expected)
 
 

@@ -60,7 +60,9 @@ class View:
     @cached_property
     def misses(self) -> Floats:
         """Each landmark's squared Mahalanobis distance (k,) given the others, per axis. NaN if hidden."""
-        solved = (np.linalg.pinv(self._blocks, 1e-10, hermitian=True) @ self._gradients[..., None])[..., 0]
+        # Where the pose takes up a direction, the block is singular and the gradient has no part along it.
+        ridge = 1e-10 * np.median(np.einsum("kii->k", self.precision.blocks)) * np.eye(self._d)
+        solved = np.linalg.solve(self._blocks + ridge, self._gradients[..., None])[..., 0]
         return np.where(self.hidden, np.nan, np.maximum((solved * self._gradients).mean(axis=1), 0))
 
     def best_swap(self, landmark: int) -> tuple[float, int]:
