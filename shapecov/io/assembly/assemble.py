@@ -13,7 +13,7 @@ from shapecov._words import plural
 from shapecov.io.assembly import matching, units
 from shapecov.io.assembly.curves import format_spec, parse_spec, read_sliders
 from shapecov.io.assembly.fields import field_columns, name_specimens
-from shapecov.io.assembly.slices import SLICES_REMEDY, describe_slices
+from shapecov.io.assembly.slices import check_slices
 from shapecov.io.records import Block, Log, Record
 from shapecov.io.source import Source
 from shapecov.shapes.curves import Curve
@@ -29,7 +29,7 @@ def assemble(
     """Check, match, scale and label the specimens of one or more files."""
     matching.match_dimensions(records)
     one_line = isinstance(curves, str) and curves.lower() in ("open", "closed")
-    _check_slices(matching.valid(records), one_line, log)
+    check_slices(matching.valid(records), as_lines=one_line)
     if one_line:
         _as_single_curves(matching.valid(records), closed=str(curves).lower() == "closed")
     matching.match_landmarks(records, log)
@@ -122,17 +122,6 @@ def _is_file(text: str) -> bool:
         return user_path(text).is_file()
     except OSError:  # A long list of curves is too long for a file name.
         return False
-
-
-def _check_slices(records: Sequence[Record], one_line: bool, log: Log) -> None:
-    """Keep a stack of contours from being resampled, or taken, as one line."""
-    ragged = len({len(record.points) for record in records}) > (1 if one_line else 2)
-    if (ragged or one_line) and (
-        found := describe_slices([r.label for r in records], [[r.points] for r in records])
-    ):
-        if ragged:
-            raise ShapecovError(f"{found} {SLICES_REMEDY}")
-        log.note(f"{found} {SLICES_REMEDY}", doubt=True)
 
 
 def _as_single_curves(records: Sequence[Record], *, closed: bool) -> None:

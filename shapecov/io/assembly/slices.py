@@ -4,9 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from shapecov._errors import listing
+from shapecov._errors import ShapecovError, listing
 from shapecov._typing import Floats
 from shapecov._words import plural
+from shapecov.io.records import Record
 
 # A line through voxels also rests in one slice, but then moves on, whereas contours have more points than
 # this and overlap. Both chosen by judgement.
@@ -16,6 +17,14 @@ SLICES_REMEDY = (
     "For a model of outlines, keep one slice of each specimen, or name the slices in a column headed "
     "'curve'. For one of the whole surface, give meshes or masks to read_surfaces."
 )
+
+
+def check_slices(records: Sequence[Record], *, as_lines: bool) -> None:
+    """Refuse stacks of contours that would be resampled `as_lines`, or that cannot be landmarks."""
+    ragged = len({len(record.points) for record in records}) > 2
+    loose = [record for record in records if not record.curves] if as_lines or ragged else []
+    if found := describe_slices([record.label for record in loose], [[record.points] for record in loose]):
+        raise ShapecovError(f"{found} {SLICES_REMEDY}")
 
 
 def split_slices(points: Floats) -> list[Floats]:

@@ -100,7 +100,7 @@ def with_saved_labels(shapes: xr.DataArray, records: Sequence[Record]) -> xr.Dat
             name: coordinate.variable
             for name, coordinate in saved[0].coords.items()
             if set(coordinate.dims) <= {"landmark"} and name not in shapes.coords
-            if all(name in other.coords and coordinate.variable.equals(other[name]) for other in others)  # type: ignore[no-untyped-call]
+            if all(name in other.coords and coordinate.variable.equals(other[name]) for other in others)
         }
         attrs = {
             key: value
