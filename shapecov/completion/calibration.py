@@ -20,6 +20,9 @@ from shapecov.training.sample import Sample
 LEVEL = 0.95
 _PATTERNS_REMEMBERED = 4096
 _REPLAYED_AT_MOST = 300  # shapes
+# A loss of more coordinates than this costs each fold a large factorisation, and gives many misses a shape.
+# Found by trial: this many shapes then bring the factor within about a tenth of what all would give.
+_LARGE_LOSS, _SHAPES_FOR_A_LARGE_LOSS = 500, 15
 # The h hidden landmarks of one shape are correlated, and count as about h to this power. Found by trial.
 _INDEPENDENCE = 0.8
 # A few shapes may agree by chance. Where only m of n can be checked, the covariance grows by this times
@@ -114,10 +117,12 @@ class Calibration:
         """For held-out shapes: the misfit (m,) of the rest, and the squared misses (m, k) where known."""
         sample, d = self.sample, self.sample.mean.shape[1]
         misfits, distances = [np.empty(0)], [np.empty((0, len(hidden)))]
-        for missing, groups in self._held_out:
+        large = self.hold_out_all and d * hidden.sum() > _LARGE_LOSS and not sample.missing.any()
+        for missing, every in self._held_out:
             lost = np.flatnonzero(hidden | missing)
             if missing.any() and not fixes_pose(np.delete(sample.mean, lost, axis=0)):
                 continue
+            groups = _first_holding(every, _SHAPES_FOR_A_LARGE_LOSS) if large else every
             squares = np.concatenate([group.squares for group in groups])
             distance = np.full((len(squares), len(hidden)), np.nan)
             if lost.size:
@@ -140,6 +145,11 @@ class Calibration:
                 groups = alike.setdefault(missing.tobytes(), (missing, []))[1]
                 groups.append(_HeldOut(fold.estimate.precision, gradients, squares))
         return list(alike.values())
+
+
+def _first_holding(groups: Sequence[_HeldOut], count: int) -> Sequence[_HeldOut]:
+    """The first groups that hold `count` shapes between them, or all. Each is dealt like the others."""
+    return groups[: np.searchsorted(np.cumsum([len(group.squares) for group in groups]), count) + 1]
 
 
 def _hide(groups: Sequence[_HeldOut], lost: Ints, d: int) -> tuple[Floats, Floats]:

@@ -22,6 +22,11 @@ def inverse_root(matrix: Floats) -> Floats:
     return np.asarray(lapack.dtrtri(cholesky(matrix), lower=True, overwrite_c=True)[0])
 
 
+def solve(matrix: Floats, rows: Floats) -> Floats:
+    """Multiply rows (m, s) by the inverse of a symmetric matrix, which is overwritten."""
+    return np.asarray(lapack.dpotrs(cholesky(matrix), rows.T, lower=True)[0].T)
+
+
 def symmetrise(upper: Floats) -> Floats:
     """Fill in the lower triangle of an upper triangular matrix, in place."""
     for start in range(0, len(upper), STRIP):

@@ -1,7 +1,8 @@
 """A prior under which curves bend and keep the spacing of their landmarks."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
+from typing import TypeVar
 
 import numpy as np
 from scipy.linalg import solve_banded, toeplitz
@@ -11,8 +12,9 @@ from shapecov.priors.base import Part
 from shapecov.priors.kernels import steer, steering, step_ladder, taper
 from shapecov.priors.network import step_distances
 from shapecov.priors.template import Template, matern
-from shapecov.shapes.curves import Curve
 from shapecov.shapes.layout import coordinate_index
+
+T = TypeVar("T")
 
 # Up to this many entries in all, looking them up in a matrix for each curve is the faster. Found by timing.
 _WRITTEN_OUT_UP_TO = 1e6
@@ -54,44 +56,55 @@ class Bending(Part):
         return [part] if self.length else [replace(part, length=length) for length in step_ladder(template)]
 
     def _matrix(self, template: Template, landmarks: Ints) -> Floats:
-        d = template.mean.shape[1]
-        key = "bending", self.length, self.stretch, self.by_arc
-        curves = template.remember(key, lambda: [self._on_curve(template, each) for each in template.curves])
-        total = np.zeros((len(landmarks) * d,) * 2)
-        for number, which, steps in template.runs(landmarks):
-            index = coordinate_index(which, d)
-            flat = (len(total) * index[:, None] + index).ravel()
-            np.add.at(total.ravel(), flat, curves[number].among(steps).ravel())
-        return total
-
-    def _on_curve(self, template: Template, curve: Curve) -> "_WrittenOut | _Recursive":
         assert self.length
-        segments = np.diff(template.mean[curve.path], axis=0) / template.radius
-        return (_Recursive if self.by_arc else _WrittenOut)(segments, curve.closed, self.length, self.stretch)
+        length, stretch, size = self.length, self.stretch, len(landmarks) * template.mean.shape[1]
+
+        def on_each_curve(build: Callable[[Floats, bool, float, bool], T]) -> list[T]:
+            segments = (np.diff(template.mean[curve.path], axis=0) for curve in template.curves)
+            both = zip(segments, template.curves, strict=True)
+            return [build(each / template.radius, curve.closed, length, stretch) for each, curve in both]
+
+        key = "bending", length, stretch, self.by_arc
+        targets, sources = template.latest(_entries_on_curves, landmarks)
+        if self.by_arc:
+            curves = template.remember(key, lambda: on_each_curve(_Recursive))
+            blocks = [curves[number].among(steps) for number, _, steps in template.runs(landmarks)]
+            values = _end_to_end(blocks)
+        else:
+            values = template.remember(key, lambda: _end_to_end(on_each_curve(_written_out))).take(sources)
+        return np.bincount(targets, values, size**2).reshape(size, size).astype(float, copy=False)
 
 
-class _WrittenOut:
-    """The covariance of a curve's landmarks, as a matrix."""
+def _entries_on_curves(template: Template, landmarks: Ints) -> tuple[Ints, Ints]:
+    """Each pair of coordinates on one curve: its place in a flat matrix of `landmarks`, and of all curves."""
+    d = template.mean.shape[1]
+    sizes = [d * len(curve.landmarks) for curve in template.curves]
+    starts, targets, sources = np.cumsum(np.square([0, *sizes])), [landmarks[:0]], [landmarks[:0]]
+    for number, which, steps in template.runs(landmarks):
+        here, there = coordinate_index(which, d), coordinate_index(steps, d)
+        targets.append((d * len(landmarks) * here[:, None] + here).ravel())
+        sources.append((starts[number] + sizes[number] * there[:, None] + there).ravel())
+    return np.concatenate(targets), np.concatenate(sources)
 
-    def __init__(self, segments: Floats, closed: bool, length: float, stretch: bool) -> None:
-        count, self._d = segments.shape
-        d, landmarks = self._d, count + (not closed)
-        kernel = toeplitz(matern(step_distances(count, closed) / length, 0.5))
-        moves = steer(kernel, segments, across=not stretch)
-        if closed:  # Condition on the curve staying closed.
-            cross = moves.reshape(count, d, -1).sum(axis=0)
-            gap = cross.reshape(d, count, d).sum(axis=1)
-            moves -= cross.T @ np.linalg.pinv(gap, 1e-9, True) @ cross
-        # A landmark moves by the sum of the segments before it, less the mean of those sums.
-        for _ in range(2):
-            sums = _running_sums(moves.reshape(count, -1))[:landmarks]
-            moves = (sums - sums.mean(axis=0)).reshape(landmarks * d, -1).T
-        self._matrix = np.ascontiguousarray(moves)
 
-    def among(self, steps: Ints) -> Floats:
-        """Its entries (s * d, s * d) for the landmarks at these steps."""
-        index = coordinate_index(steps, self._d)
-        return self._matrix[index].take(index, axis=1)
+def _end_to_end(matrices: Sequence[Floats]) -> Floats:
+    return np.concatenate([np.empty(0), *(matrix.ravel() for matrix in matrices)])
+
+
+def _written_out(segments: Floats, closed: bool, length: float, stretch: bool) -> Floats:
+    """The covariance of the landmarks of a curve with these segments (count, d), as a matrix."""
+    count, d = segments.shape
+    landmarks, kernel = count + (not closed), toeplitz(matern(step_distances(count, closed) / length, 0.5))
+    moves = steer(kernel, segments, across=not stretch)
+    if closed:  # Condition on the curve staying closed.
+        cross = moves.reshape(count, d, -1).sum(axis=0)
+        gap = cross.reshape(d, count, d).sum(axis=1)
+        moves -= cross.T @ np.linalg.pinv(gap, 1e-9, True) @ cross
+    # A landmark moves by the sum of the segments before it, less the mean of those sums.
+    for _ in range(2):
+        sums = _running_sums(moves.reshape(count, -1))[:landmarks]
+        moves = (sums - sums.mean(axis=0)).reshape(landmarks * d, -1).T
+    return moves
 
 
 class _Recursive:

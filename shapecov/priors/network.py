@@ -41,11 +41,10 @@ class Network:
 
     def runs(self, landmarks: Ints) -> list[tuple[int, Ints, Ints]]:
         """Each curve through some sorted `landmarks`: its number, which of them it has, and at what steps."""
-        shared = np.flatnonzero(np.isin(self._repeated, landmarks))
+        found = np.searchsorted(landmarks, self._repeated)
+        shared = np.flatnonzero(landmarks.take(found, mode="clip") == self._repeated)
         places = np.concatenate([self._first[landmarks], self._repeats[shared]])
-        which = np.concatenate(
-            [np.arange(len(landmarks)), np.searchsorted(landmarks, self._repeated[shared])]
-        )
+        which = np.concatenate([np.arange(len(landmarks)), found[shared]])
         order = np.argsort(places)
         which, places = which[order], places[order]
         numbers, starts = np.unique(self._curve[places], return_index=True)

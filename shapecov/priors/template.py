@@ -85,7 +85,7 @@ class Template:
         """A Matern-3/2 correlation (s, s) that decays with distance, over `length` RMS radii."""
         if length == np.inf:
             return np.ones((len(landmarks),) * 2)
-        return matern(self._latest(self.distances, landmarks) / length)
+        return matern(self.latest(Template.distances, landmarks) / length)
 
     def along_curves(self, length: float, smoothness: float, landmarks: Ints) -> Floats:
         """A correlation (s, s) that decays along the curves. Loose landmarks have no variance."""
@@ -93,20 +93,28 @@ class Template:
             ("along curves", length, smoothness),
             lambda: CurveProcess(self.network, partial(_decay, length, smoothness)),
         )
-        return process.correlation(landmarks, self._latest(self.network.lags, landmarks))
+        return process.correlation(landmarks, self.latest(_lags, landmarks))
 
     def runs(self, landmarks: Ints) -> list[tuple[int, Ints, Ints]]:
         """Each curve through some sorted `landmarks`: its number, which of them it has, and at what steps."""
-        return self._latest(self.network.runs, landmarks)
+        return self.latest(_runs, landmarks)
 
-    def _latest(self, measure: Callable[[Ints], T], landmarks: Ints) -> T:
-        """``measure(landmarks)``. The parts of a prior ask in turn for the same, so the last is kept."""
+    def latest(self, measure: Callable[["Template", Ints], T], landmarks: Ints) -> T:
+        """``measure(self, landmarks)``. Parts ask in turn for the same, so the last is kept."""
         if len(landmarks) > _REMEMBERED_UP_TO:
-            return measure(landmarks)
+            return measure(self, landmarks)
         key, known = landmarks.tobytes(), self._known.get(measure.__name__)
         if not known or known[0] != key:
-            known = self._known[measure.__name__] = key, measure(landmarks)
+            known = self._known[measure.__name__] = key, measure(self, landmarks)
         return cast(T, known[1])
+
+
+def _lags(template: Template, landmarks: Ints) -> Ints:
+    return template.network.lags(landmarks)
+
+
+def _runs(template: Template, landmarks: Ints) -> list[tuple[int, Ints, Ints]]:
+    return template.network.runs(landmarks)
 
 
 def _decay(length: float, smoothness: float, steps: Floats) -> Floats:

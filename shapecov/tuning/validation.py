@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from shapecov._typing import Bools, Floats, Ints
+from shapecov.covariance.dense import solve, submatrix
 from shapecov.covariance.precision import DensePrecision, pose_free_inverse
 from shapecov.covariance.psi import JITTER
 from shapecov.priors.template import Template
@@ -47,7 +48,8 @@ class ValidationFold:
         precision, d, radius = self.precision(covariance), self.shape.shape[1], rms_radius(self.shape)
         gradients, errors = precision.apply(self.held), (list[float](), list[float]())
         for kind, lost, members, scored in self._trials:
-            misses = precision.hide(lost).solve(gradients[members][:, coordinate_index(lost, d)])
+            index = coordinate_index(lost, d)
+            misses = solve(submatrix(precision.matrix, index), gradients[members[:, None], index])
             mean_squares = ((unflatten(misses, d) ** 2).sum(axis=2) * scored).sum(axis=1) / scored.sum(axis=1)
             errors[kind].extend(100 * np.sqrt(mean_squares) / radius)
         return errors
