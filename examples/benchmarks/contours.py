@@ -1,4 +1,4 @@
-"""Measure what it costs to do without landmark numbers, in completing and in training."""
+"""Measure what it costs to do without landmark numbers in completing a contour."""
 
 import argparse
 import warnings
@@ -60,24 +60,6 @@ def cost_of_tracing(shapes, sizes, splits, tested, rng):
     return np.mean(rows, axis=0)
 
 
-def cost_of_disorder(shapes, size, tested, rng):
-    """Errors on traced fragments, after training on outlines as they are, and on shuffled ones."""
-    shapes = shapes[rng.permutation(len(shapes))]
-    shuffled = []
-    for shape in shapes.values[:size]:
-        dense = np.roll(resample(np.vstack([shape, shape[:1]]), 2001)[:-1], rng.integers(2000), axis=0)
-        shuffled.append(resample(dense[:: rng.choice([1, -1])], rng.integers(150, 500)))
-    truth = shapes[size : size + tested]
-    partial = cut_gaps(truth, rng).values
-    traces = {str(number): as_trace(shape, True, rng) for number, shape in enumerate(partial)}
-    errors = []
-    for outlines in (shapes.values[:size], shuffled):
-        done = shapecov.fit(shapecov.from_outlines(outlines)).complete_contour(traces)
-        cases = zip(truth.values, np.isnan(partial[..., 0]), done["position"].values, strict=True)
-        errors.append(np.mean([curve_error(*case, closed=True) for case in cases]))
-    return errors
-
-
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--sets", type=Path, help="a folder of real sets; see sets.py")
@@ -94,7 +76,3 @@ if __name__ == "__main__":
             f"{name}: {traced:.2f} traced, {known:.2f} numbered, ratio {ratios[-1]:.2f}, coverage {cover:.2f}"
         )
     print(f"Geometric mean of the ratios: {gmean(ratios):.2f}")
-    ordered, shuffled = np.mean([cost_of_disorder(vertebrae, n, tested, rng) for n in sizes * splits], axis=0)
-    print(
-        f"Vertebra outlines: {shuffled:.2f} shuffled, {ordered:.2f} in order, ratio {shuffled / ordered:.2f}"
-    )

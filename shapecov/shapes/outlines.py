@@ -22,7 +22,7 @@ class Outline(dict[str, Floats]):
     unit: str = ""
     y_down: bool = False
     cut: frozenset[str] = frozenset()  # loops of which the image's border hides a part
-    numbered: frozenset[str] = frozenset()  # curves that the file only counts, and does not name
+    spare: frozenset[str] = frozenset()  # parts and holes beyond those of most specimens read with it
 
 
 class Outlines(dict[str, Outline]):

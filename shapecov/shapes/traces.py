@@ -93,9 +93,10 @@ class Polyline:
         return np.asarray((bends[1:] + bends[:-1]) * np.diff(self.places) ** 2 / 16)
 
 
-def split_trace(trace: Trace, name: str) -> list[Floats]:
+def split_trace(trace: Curves, name: str) -> list[Floats]:
     """The pieces (m, d) of one specimen's trace, without repeated points. A missing point ends a piece."""
-    lines = _as_lines(trace, name)
+    traces = trace.values() if isinstance(trace, Mapping) else [trace]
+    lines = [line for each in traces for line in _as_lines(each, name)]
     if len({line.shape[1] for line in lines}) > 1:
         raise ShapecovError(f"Specimen {name}: some pieces are 2D and some 3D. Trace them all alike.")
     if any(np.isinf(line).any() for line in lines):

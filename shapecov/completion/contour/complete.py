@@ -27,6 +27,7 @@ from shapecov.completion.contour.inputs import as_parts, by_specimen, choose_cur
 from shapecov.completion.contour.verdict import TOO_PLAIN, Verdict, place_parts
 from shapecov.covariance.estimate import Estimate
 from shapecov.shapes.layout import DIMS, coordinates_of, get_curves
+from shapecov.shapes.outlines import Outline
 from shapecov.shapes.traces import Traces
 from shapecov.stats.checks import generator, real_number, whole_number
 
@@ -88,7 +89,11 @@ def complete_contours(
         raise ShapecovError("\n".join([*_address(faults), *remedy]))
     for message in (*(f"Skipped. {fault}" for fault in _address(faults)), *_address(doubts)):
         warn(message)
-    return _label(contours, labels)
+    done, origins = _label(contours, labels), [specimens[name] for name in contours]
+    for field in ("source", "unit"):
+        if any(texts := [getattr(each, field) if isinstance(each, Outline) else "" for each in origins]):
+            done.coords[field] = "specimen", texts
+    return done
 
 
 def _address(remarks: Mapping[str, list[str]]) -> list[str]:

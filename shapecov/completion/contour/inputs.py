@@ -1,5 +1,6 @@
 """What callers may give as traces, sorted into specimens and into the parts that each lie on one curve."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -8,7 +9,7 @@ from shapecov._typing import Floats
 from shapecov.completion.contour.fragment import UnplaceableError
 from shapecov.shapes.curves import Curve
 from shapecov.shapes.outlines import ONLY_CURVE, Outline, family
-from shapecov.shapes.traces import Curves, Traces, split_at_jumps, split_trace
+from shapecov.shapes.traces import Curves, Trace, Traces, split_at_jumps, split_trace
 from shapecov.stats.checks import whole_number
 
 _JUMP = (
@@ -61,22 +62,7 @@ def as_parts(
     given: Curves, specimen: str, names: Sequence[str], curve: str | None
 ) -> tuple[list[Part], list[str]]:
     """One specimen's parts, and doubts about them. `names` are the model's curves."""
-    traces = (
-        {str(name): each for name, each in given.items()}
-        if isinstance(given, Mapping)
-        else {ONLY_CURVE: given}
-    )
-    if curve in traces:
-        traces = {curve: traces[curve]}
-    doubts = []
-    if curve is None and (unknown := [name for name in traces if family(name) not in map(family, names)]):
-        if len(unknown) < len(traces):
-            doubts.append(f"left out {listing(unknown)}, which the model does not have.")
-            traces = {name: trace for name, trace in traces.items() if name not in unknown}
-        elif len(names) > 1 and (
-            odd := [name for name in unknown if family(name) not in (ONLY_CURVE, "curve")]
-        ):
-            doubts.append(f"the model has no curve named {listing(odd)}, so the shape decided which it is.")
+    traces, doubts = _wanted(given, names, curve)
     try:
         lines = {name: split_trace(trace, specimen) for name, trace in traces.items()}
     except ShapecovError as error:
@@ -96,3 +82,25 @@ def as_parts(
         else:
             parts += [Part([piece], None) for piece in pieces]
     return parts, doubts
+
+
+def _wanted(given: Curves, names: Sequence[str], curve: str | None) -> tuple[dict[str, Trace], list[str]]:
+    """Those of a specimen's traces that may lie on the model's curves, and doubts about the choice."""
+    if not isinstance(given, Mapping):
+        return {ONLY_CURVE: given}, []
+    traces, room = {str(name): trace for name, trace in given.items()}, Counter(map(family, names))
+    if curve in traces:
+        return {curve: traces[curve]}, []
+    known = curve is None and any(room[family(name)] for name in traces)
+    spare, kept = given.spare if isinstance(given, Outline) else (), {}
+    for name, trace in traces.items():
+        taken = sum(family(other) == family(name) for other in kept)
+        if taken < room[family(name)] or (name not in spare and (room[family(name)] or not known)):
+            kept[name] = trace
+    doubts = []
+    if unused := [name for name in traces if name not in kept]:
+        doubts.append(f"left out {listing(unused)}, which the model does not have.")
+    odd = [name for name in kept if family(name) not in (ONLY_CURVE, "curve")]
+    if odd and not known and curve is None and len(names) > 1:
+        doubts.append(f"the model has no curve named {listing(odd)}, so the shape decided which it is.")
+    return kept, doubts

@@ -25,7 +25,10 @@ _NAME_ODDS = 20  # that the caller named the right curve, against any one other
 
 _PIN = "Trace more of it, or pin its ends with start= and end= (--start, --end)."
 _CHECK = "Check that it shows this curve, is not mirrored, and has its noise stated."
-_MIRRORED = "mirrored with respect to the model. Fit it with reflect=True (--reflect) to accept both hands."
+_MIRRORED = (
+    "mirrored with respect to the model. To use left and right specimens with one model, fit it with "
+    "reflect=True (--reflect)."
+)
 TOO_PLAIN = f"the trace is too short or too plain to place, or is like no long part of the curve. {_PIN}"
 
 

@@ -9,7 +9,7 @@ from shapecov._errors import ShapecovError, listing
 from shapecov._progress import progress
 from shapecov._typing import Floats
 from shapecov.correspondence.outlines.inputs import Line
-from shapecov.correspondence.outlines.matching import NEAR_CIRCLE, Match, match
+from shapecov.correspondence.outlines.matching import NEAR_CIRCLE, ROUNDISH, Match, match
 from shapecov.correspondence.outlines.path import Path, grid
 from shapecov.correspondence.outlines.placement import choose_match, place
 from shapecov.correspondence.outlines.template import MeanCurve, Template, Warped, mean_curve
@@ -112,5 +112,5 @@ def _judge_frame(template: Template, matches: Sequence[Match]) -> Template:
     worst = match({name: Path(Polyline(loop), True) for name, loop in loops.items()}, template).worst
     # The floor makes circles that differ by rounding alone count as round.
     bar = max(min(NEAR_CIRCLE, _SURELY_FIXED * template.scatter), _SURELY_FREE * template.scatter, 1e-3)
-    near_circle = worst < min(bar, 4 * NEAR_CIRCLE)
+    near_circle = worst < min(bar, ROUNDISH)
     return replace(template, common_frame=common or near_circle, near_circle=near_circle)

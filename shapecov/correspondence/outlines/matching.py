@@ -29,6 +29,8 @@ _UPRIGHT, _RIVAL = 0.707, 0.5
 _PLAUSIBLE = 2.0
 # No rotation adds more than this to D on a near-circle. Derived: it is that of an ellipse of 5 by 4.
 NEAR_CIRCLE = 0.033
+# Beyond this a shape is never called round, however much its sample varies. A judgement.
+ROUNDISH = 4 * NEAR_CIRCLE
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ import numpy as np
 from shapecov._errors import listing
 from shapecov._words import plural
 from shapecov.correspondence.outlines.inputs import Specimen
+from shapecov.correspondence.outlines.matching import ROUNDISH
 from shapecov.correspondence.outlines.placement import Placement
 from shapecov.correspondence.outlines.template import Template
 from shapecov.shapes.outlines import family
@@ -39,6 +40,15 @@ def choose_curves(
     specimens: list[Specimen], closed: bool | None, remarks: Remarks
 ) -> tuple[list[Specimen], dict[str, bool]]:
     """The specimens that have any of the curves to model, and whether each of those is a loop."""
+    if spare := [each.id for each in specimens if each.origin.spare & each.lines.keys()]:
+        remarks.doubt(
+            f"Specimen {listing(spare)}: has more parts or holes than most, so the smallest were left out. "
+            "Check the segmentation."
+        )
+    specimens = [
+        replace(each, lines={n: line for n, line in each.lines.items() if n not in each.origin.spare})
+        for each in specimens
+    ]
     fullest_first = sorted(specimens, key=lambda each: -len(each.lines))
     counts = Counter(name for each in fullest_first for name in each.lines)
     enough = min(_SPECIMENS_AT_LEAST, len(specimens) / 2, max(counts.values()))
@@ -115,7 +125,7 @@ def _about(specimen: Specimen, placement: Placement, template: Template, new: bo
     names, found = placement.names, []
     if lacking := [name for name in template.curves if name not in names]:
         found.append((f"lacks {listing(lacking)}, whose landmarks are missing and can be completed.", False))
-        if placement.match.ambiguous:
+        if placement.match.worst < ROUNDISH:
             found.append(("what is left is too round to say where the rest lies. Check its landmarks.", True))
     if any(curve.path.gaps for curve in placement.match.curves.values()):
         found.append((GAP_REMARK, new))

@@ -21,6 +21,7 @@ class Contour:
     closed: bool = True
     visible: tuple[Floats, ...] = ()  # the pieces that the border leaves, if it cuts the loop
     holes: tuple["Contour", ...] = ()
+    spare: bool = False  # whether most specimens have no such part or hole
 
     @property
     def size(self) -> float:

@@ -1,6 +1,7 @@
 """Names for the parts and holes of labels, such that one name is one structure in every specimen."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from statistics import median_high
 
 import numpy as np
@@ -30,7 +31,7 @@ def name_curves(labelled: Mapping[str, Several], log: Log) -> dict[str, Found]:
     curves: dict[str, Found] = {}
     for name, found in parts.items():
         curves[name] = found
-        holes = {specimen: contour.holes for specimen, contour in found.items()}
+        holes = {specimen: contour.holes for specimen, contour in found.items() if not contour.spare}
         for hole_name, hole in _number(holes, name, "hole", log).items():
             if filler := next((other for other in parts if _coincide(hole, parts[other])), None):
                 log.note(f"The hole in {name} is the outline of {filler}, so it is listed once, as that.")
@@ -40,18 +41,12 @@ def name_curves(labelled: Mapping[str, Several], log: Log) -> dict[str, Found]:
 
 
 def _number(contours: Several, owner: str, thing: str, log: Log) -> dict[str, Found]:
-    """Keep as many parts or holes as most specimens have, and match them by place and size."""
-    usual = median_high(map(len, contours.values()))
+    """Match as many parts or holes as most specimens have by place and size. Smaller ones are spare."""
+    usual = median_high([*map(len, contours.values())] or [0])
     if usual > _PARTS_AT_MOST:
         raise ShapecovError(
             f"{owner} has {usual} separate {thing}s in a typical specimen, and the limit is "
             f"{_PARTS_AT_MOST}. Clean the masks, or save each object as a specimen of its own."
-        )
-    if more := [specimen for specimen, own in contours.items() if len(own) > usual]:
-        log.note(
-            f"Specimen {listing(more)}: {owner} has more {thing}s than the usual {usual}, so the smallest "
-            f"were left out. Check the segmentation.",
-            doubt=True,
         )
     if fewer := [specimen for specimen, own in contours.items() if len(own) < usual]:
         log.note(
@@ -60,13 +55,18 @@ def _number(contours: Several, owner: str, thing: str, log: Log) -> dict[str, Fo
             "correct the segmentation.",
             doubt=True,
         )
-    kept = {name: sorted(own, key=lambda each: -each.size)[:usual] for name, own in contours.items() if own}
-    if usual < 2:
-        name = owner if thing == "part" else f"{owner}_hole"
-        return {name: {specimen: own[0] for specimen, own in kept.items()}} if usual else {}
-    slots, axis = _match(kept, usual)
-    log.note(f"{owner} has {usual} {thing}s, which are numbered by increasing {'xy'[axis]}.")
-    return {f"{owner}_{thing}{number}": found for number, found in enumerate(slots, 1)}
+    largest = {name: sorted(own, key=lambda each: -each.size) for name, own in contours.items() if own}
+    slots = [{specimen: own[0] for specimen, own in largest.items()}] * usual
+    if usual > 1:
+        slots, axis = _match({specimen: own[:usual] for specimen, own in largest.items()}, usual)
+        log.note(f"{owner} has {usual} {thing}s, which are numbered by increasing {'xy'[axis]}.")
+    # A model may have what most of these specimens lack, so nothing is dropped yet.
+    for rank in range(usual, min(max(map(len, largest.values()), default=0), _PARTS_AT_MOST)):
+        slots.append({name: replace(own[rank], spare=True) for name, own in largest.items() if own[rank:]})
+    names = [f"{owner}_{thing}{number + 1}" for number in range(len(slots))]
+    if names and usual < 2:
+        names[0] = owner if thing == "part" else f"{owner}_hole"
+    return dict(zip(names, slots, strict=True))
 
 
 def _match(contours: Several, count: int) -> tuple[list[dict[str, Contour]], int]:

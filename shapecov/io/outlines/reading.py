@@ -128,6 +128,7 @@ def _drawn_outlines(drawings: list[Drawing], ids: list[str], choice: Choice, log
         own = {name: found[specimen] for name, found in curves.items() if specimen in found}
         outline = Outline({name: join_pieces(each.visible or [each.points]) for name, each in own.items()})
         outline.cut = frozenset(name for name, each in own.items() if each.visible)
+        outline.spare = frozenset(name for name, each in own.items() if each.spare)
         outline.unit = drawing.fields.get("unit") or "px"
         outlines.append(outline)
     if cut := [specimen for specimen, outline in zip(ids, outlines, strict=True) if outline.cut]:

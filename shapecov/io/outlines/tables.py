@@ -16,16 +16,14 @@ def tabled_outline(record: Record) -> Outline:
         lines[block.name or f"curve{number}"].append(points)
     for number, curve in enumerate(() if lines else record.curves, 1):
         lines[curve.name or f"curve{number}"].append(record.points[list(curve.landmarks)])
-    outline = Outline({name: join_pieces(own) for name, own in lines.items()} or {ONLY_CURVE: record.points})
-    outline.numbered = frozenset(name for name in outline if re.fullmatch(r"curve\d+", name))
-    return outline
+    return Outline({name: join_pieces(own) for name, own in lines.items()} or {ONLY_CURVE: record.points})
 
 
 def merge_numbered(outlines: list[Outline]) -> None:
     """If most specimens have one line, take the numbered lines of the others as pieces of it."""
-    unnamed = [each for each in outlines if each.keys() <= each.numbered | {ONLY_CURVE}]
-    if len(unnamed) == len(outlines) and sum(len(each) == 1 for each in outlines) > len(outlines) / 2:
+    unnamed = all(re.fullmatch(rf"curve\d+|{ONLY_CURVE}", name) for each in outlines for name in each)
+    if unnamed and sum(len(each) == 1 for each in outlines) > len(outlines) / 2:
         for outline in outlines:
             whole = join_pieces(list(outline.values()))
             outline.clear()
-            outline[ONLY_CURVE], outline.numbered = whole, frozenset()
+            outline[ONLY_CURVE] = whole

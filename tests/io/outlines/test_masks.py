@@ -97,7 +97,8 @@ def test_parts_are_matched_by_place_whichever_is_larger(tmp_path):
     }
     with pytest.warns(ShapecovWarning) as caught:
         outlines = read_outlines(folder_of(tmp_path, **masks))
-    assert [str(each.message).split(":")[0] for each in caught] == ["Specimen extra", "Specimen lacking"]
+    assert [str(each.message).split(":")[0] for each in caught] == ["Specimen lacking"]
+    assert outlines["extra"].spare == {"outline_part3"}
     assert list(outlines["lacking"]) == ["outline_part2"]
     assert all(outlines[name]["outline_part1"][:, 0].max() < 55 for name in ("a", "b", "extra"))
     assert all(outline["outline_part2"][:, 0].min() > 80 for outline in outlines.values())

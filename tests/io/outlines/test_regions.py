@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from shapecov import ShapecovError
+from shapecov._errors import collect_doubts
 from shapecov.io.outlines import holds_outlines, read_outlines
 from shapecov.shapes.outlines import signed_area
 
@@ -114,7 +115,8 @@ def test_a_table_names_its_curves_in_a_column(tmp_path):
 )
 def test_real_files(shared, name, specimens, curves):
     pytest.importorskip("roifile")
-    outlines = read_outlines(shared / "masks" / name)
+    with collect_doubts():  # The people in the photographs have different numbers of parts.
+        outlines = read_outlines(shared / "masks" / name)
     assert (len(outlines), len({curve for each in outlines.values() for curve in each})) == (
         specimens,
         curves,
