@@ -92,7 +92,8 @@ def _wanted(given: Curves, names: Sequence[str], curve: str | None) -> tuple[dic
     if curve in traces:
         return {curve: traces[curve]}, []
     known = curve is None and any(room[family(name)] for name in traces)
-    spare, kept = given.spare if isinstance(given, Outline) else (), {}
+    spare = given.spare if isinstance(given, Outline) else ()
+    kept: dict[str, Trace] = {}
     for name, trace in traces.items():
         taken = sum(family(other) == family(name) for other in kept)
         if taken < room[family(name)] or (name not in spare and (room[family(name)] or not known)):

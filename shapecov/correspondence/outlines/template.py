@@ -75,7 +75,8 @@ class Warped:
         """Invert `own`."""
         template, own = self._knots()
         onward = self.way * (places - own[0])
-        return np.interp(onward % 1 if self.path.closed else onward, self.way * (own - own[0]), template)
+        onward = onward % 1 if self.path.closed else onward
+        return np.asarray(np.interp(onward, self.way * (own - own[0]), template))
 
     def _knots(self) -> tuple[Floats, Floats]:
         own = np.append(self.places, self.places[0] + self.way) if self.path.closed else self.places
