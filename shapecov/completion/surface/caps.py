@@ -4,7 +4,7 @@ Such a face lies inside the whole bone, and leaves its surface at an angle. Fitt
 alternates with relabelling them by a minimum cut, which is cheapest along creases.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -12,7 +12,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order, maximum_flow
 
 from shapecov._typing import Bools, Floats, Ints
-from shapecov.completion.surface.fitting import Fit, Stage, refine
+from shapecov.completion.surface.fitting import Fit, Stage, favour_rim, refine
 from shapecov.completion.surface.search import Search
 from shapecov.correspondence.surfaces.posing import Cloud
 from shapecov.shapes.meshes.cleaning import groups
@@ -20,15 +20,18 @@ from shapecov.shapes.meshes.nearest import Locator, normals_at, quick_tree
 from shapecov.shapes.meshes.surface import Surface, dot, keep_faces, lengths
 
 # All found by trial on bones that were cut by planes, balls and rough surfaces. Angles are in radians.
-_NEIGHBOURS, _ROUNDS = 7, 3
-_REFIT = (Stage(0.03, 200, 2), Stage(0.015, 300, 3))
+_NEIGHBOURS = 7
+# The noise and the steps of the fits that find suspects, and the fit that tries them.
+_STIFF, _STEPS = 0.04, (6, 4, 4)
+_CLOSE = (Stage(0.015, 300, 2), Stage(0.006, 400, 3))
 # A plane holds points within this many RMS radii and this angle of it, and needs this share of them.
 _FLAT_WITHIN, _FLAT_ANGLE, _FLAT_SHARE, _PLANES_TRIED = 0.004, 0.1, 0.02, 200
 # The usual angle between a fragment and its fit, the log odds against a cap at a point that fits, and the
 # cost of parting neighbours where the surface is smooth.
-_USUAL_ANGLE, _PRIOR_ODDS, _PARTING = 0.35, 2.5, 2.0
-# A cap leaves the expected surface at this angle, or lies this many of the sample's deviations beneath it.
-_STEEP, _DEEP = 0.55, 3.0
+_USUAL_ANGLE, _PRIOR_ODDS, _PARTING = 0.35, 2.0, 2.0
+# A patch is a cap if its angle to the expected surface, times its depth in the sample's standard deviations,
+# exceeds this. A flat one needs less.
+_DEPARTURE, _FLAT_DEPARTURE = 1.2, 0.4
 _LEAST_SHARE, _MOST_SHARE = 0.003, 0.5
 
 
@@ -51,24 +54,27 @@ class CapFinder:
 
     def find(self, search: Search, fit: Fit) -> Bools:
         """The points (m,) of caps, from a coarse fit that has not seen the flat ones."""
-        suspect = self._relabel(fit, self.flat) | self.flat
-        for _ in range(_ROUNDS):
+        process, suspect = search.model.process, self.flat
+        fit = Fit(fit.pose, process.mean)  # That fit may have bent to the cap.
+        for steps in _STEPS:
+            stages = [Stage(_STIFF, 200, steps, wary=True)]
+            fit = refine(process, self.cloud.take(~suspect), fit, stages, search.size)
+            suspect = self._relabel(fit, suspect)
             if not _LEAST_SHARE < suspect.mean() < _MOST_SHARE:
                 return np.zeros_like(suspect)
-            fit = refine(search.model.process, self.cloud.take(~suspect), fit, _REFIT, search.size)
-            suspect, before = self._relabel(fit, suspect), suspect
-            if (suspect != before).mean() < _LEAST_SHARE:
-                break
-        (depths, angles), (starts, ends) = self._compare(fit), self._links
+        # A close fit to the rest runs on into anatomy that is merely unusual, but not into a cap.
+        gone = self._widen(suspect)
+        rest = favour_rim(replace(self.cloud, at_rim=self._widen(gone)).take(~gone))
+        depths, angles = self._compare(refine(process, rest, fit, _CLOSE, search.size))
+        starts, ends = self._links
         inner = suspect[starts] & suspect[ends]
-        patches, border = groups(starts[inner], ends[inner], len(suspect)), self._widen(~suspect)
-        caps = np.zeros_like(suspect)
+        patches, caps = groups(starts[inner], ends[inner], len(suspect)), np.zeros_like(suspect)
         for number in np.unique(patches[suspect]):
             patch = patches == number
-            steep = (patch & border).any() and np.median(angles[patch & border]) > _STEEP
-            depth = depths[patch].mean() / search.model.process.deviation
-            caps |= patch & (patch.mean() > _LEAST_SHARE and depth > (0.5 if steep else _DEEP))
-        return caps if caps.mean() < _MOST_SHARE else np.zeros_like(caps)
+            departure = np.median(angles[patch]) * depths[patch].mean() / process.deviation
+            limit = _FLAT_DEPARTURE if self.flat[patch].mean() > 0.5 else _DEPARTURE
+            caps |= patch & (patch.mean() > _LEAST_SHARE and departure > limit)
+        return caps
 
     def remove(self, surface: Surface, caps: Bools) -> Surface:
         """The surface without some points (m,), and without their edge, which a scan leaves rounded."""

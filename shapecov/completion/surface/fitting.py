@@ -16,6 +16,8 @@ from shapecov.shapes.meshes.surface import Surface, dot, lengths, unit
 # Found by trial, in multiples of a stage's noise: the distance that weighs as much as a normal that is a
 # radian off, and that at which a point counts half.
 _NORMAL_WORTH, _OUTLYING = 3.0, 3.0
+# A wary stage halves the weight of a point that lies this many times its noise deep, or at this angle.
+_WARY_DEPTH, _WARY_ANGLE = 0.5, 0.4
 
 
 class Stage(NamedTuple):
@@ -24,6 +26,7 @@ class Stage(NamedTuple):
     noise: float  # the miss, in RMS radii, that is left to later stages
     points: int
     steps: int
+    wary: bool = False  # of points that may be a cap's: those beneath the mesh, or at an angle to it
 
 
 COARSE = (Stage(0.06, 150, 3), Stage(0.03, 200, 4))
@@ -46,7 +49,7 @@ def refine(process: Process, cloud: Cloud, fit: Fit, stages: Sequence[Stage], si
     """Carry a fit further."""
     for stage in stages:
         for _ in range(stage.steps):
-            fit = _step(process, cloud.first(stage.points), fit, stage.noise, size)
+            fit = _step(process, cloud.first(stage.points), fit, stage, size)
     return fit
 
 
@@ -58,12 +61,14 @@ def favour_rim(cloud: Cloud) -> Cloud:
     return cloud.take(np.argsort(np.arange(1, len(distances) + 1) * (distances + _NEAR_THE_RIM)))
 
 
-def _step(process: Process, cloud: Cloud, fit: Fit, noise: float, size: Size) -> Fit:
+def _step(process: Process, cloud: Cloud, fit: Fit, stage: Stage, size: Size) -> Fit:
+    noise = stage.noise
     shape, cloud, worth = fit.shape, cloud.moved(fit.pose), _NORMAL_WORTH * noise
     tree = quick_tree(np.column_stack([shape.vertices, worth * shape.normals]))
     at = tree.query(np.column_stack([cloud.points, worth * cloud.normals]), eps=0.3)[1]
     gaps, directions = cloud.points - shape.vertices[at], unit(shape.normals[at] + cloud.normals)
     across = dot(gaps, directions)
+    depths = np.maximum(-across, 0)
     # A gap along the surface that exceeds the spacing of the vertices means that the fragment overhangs.
     sideways = gaps - across[:, None] * directions
     beyond = np.maximum(lengths(sideways) - np.sqrt(shape.vertex_areas[at]), 0)
@@ -71,6 +76,8 @@ def _step(process: Process, cloud: Cloud, fit: Fit, noise: float, size: Size) ->
     across = np.hypot(across, beyond)
     turned = 2 - 2 * dot(shape.normals[at], cloud.normals)
     squares = (across**2 + worth**2 * turned / 4) / (_OUTLYING * noise) ** 2
+    if stage.wary:
+        squares += (depths / (_WARY_DEPTH * noise)) ** 2 + (turned / _WARY_ANGLE**2) ** 2
     posterior = process.seeing(Sights(at, directions, noise**2 * (1 + squares)), shape.vertices, size.spread)
     # The size so far counts as seen, so that its prior holds the total and not each step.
     grown = np.log(size.scale / scale_of(fit.pose))

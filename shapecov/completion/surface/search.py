@@ -45,9 +45,9 @@ class Search:
         if isinstance(self.posed, Surface):
             poses = self._pose_of_whole
         else:
-            hands = [self._rigid(cloud, mirror) for mirror in (False, True)]
+            hands = [self._rigid(cloud, mirror) for mirror in [False] + [True] * self.model.is_handed]
             poses, costs = (np.concatenate(each) for each in zip(*hands, strict=True))
-            costs[[0, len(hands[0][0])]] = 0  # Each hand gets a hearing.
+            costs[[0, -len(hands[-1][0])]] = 0  # Each hand gets a hearing.
             poses = poses[np.argsort(costs, kind="stable")[:_DEFORMED]]
         process = self.model.process
         fits = [refine(process, cloud, Fit(pose, process.mean), COARSE, self.size) for pose in poses]

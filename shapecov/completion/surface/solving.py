@@ -21,6 +21,8 @@ _POINTS = 3000
 # it then fits poorly, it is taken to be this share of a bone of any size.
 _PLAUSIBLE_SHARES, _LIKELY_SHARE = (0.02, 3), 0.75
 _FEWEST_OBSERVED = 10
+# The search for the pose is repeated if it was wrong about more than this share of the points.
+_SAME_POINTS = 0.02
 # Where a warning begins. All are judgements.
 _SMALL = 0.3  # a share of the surface
 _POOR_FIT = 3  # a misfit, of which an ordinary surface's is 1
@@ -83,8 +85,8 @@ class Solution:
             yield f"several poses fit about equally well, and the uncertainty spans them.{_STATE * free}"
         elif best.mirrored and not self.search.reflect:
             yield (
-                "mirrored with respect to the model, as left is to right, and completed as such. Fit the "
-                "model with reflect=True (--reflect) to accept both hands."
+                "mirrored with respect to the model, as left is to right, and completed as such. To use left "
+                "and right specimens with one model, fit it with reflect=True (--reflect)."
             )
         if abs(np.log(ratio := usual.scale / scale_of(best.fit.pose))) > _ODD_SIZE * usual.spread:
             yield (
@@ -117,7 +119,7 @@ def _attempt(search: Search, surface: Surface) -> Solution:
     if (caps := finder.find(search, fits[0])).any():
         fragment = Locator(finder.remove(surface, caps))
         cloud = Cloud.on(fragment, _POINTS)
-    if caps.any() or finder.flat.any():
+    if (caps != finder.flat).mean() > _SAME_POINTS:
         fits = search.begin(cloud)
     fits, chances = search.finish(cloud, fits)
     rivals = [Reconstruction(search.model, fragment, fit, search.size) for fit in fits]

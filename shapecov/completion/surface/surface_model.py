@@ -8,7 +8,7 @@ import numpy as np
 from shapecov._typing import Floats, Ints
 from shapecov.completion.surface.process import Process
 from shapecov.correspondence.surfaces.atlas import Atlas
-from shapecov.correspondence.surfaces.posing import PoseSearch
+from shapecov.correspondence.surfaces.posing import Cloud, PoseSearch, move
 from shapecov.correspondence.surfaces.remeshing import remesh
 from shapecov.shapes.meshes import Surface
 from shapecov.shapes.meshes.nearest import Locator, Places
@@ -20,6 +20,9 @@ _WORKING_VERTICES = 3000
 # Log sizes vary at least this much, and this much where the sample says nothing of a fragment's.
 _LEAST_SIZE_SPREAD, _ANY_SIZE_SPREAD = 0.05, 0.3
 _FOLDS, _HELD_OUT_A_FOLD = 20, 2
+# A mean has a hand if it misses its mirror image by this many of the sample's standard deviations.
+# Skulls give 0.4, and hippocampi 1.4.
+_HANDED = 0.8
 
 
 @dataclass(frozen=True)
@@ -63,6 +66,14 @@ class SurfaceModel:
         """The size of the training specimens."""
         logs = np.log(rms_radius(self.atlas.meshes) / self.radii)
         return Size(float(np.exp(logs.mean())), float(np.hypot(logs.std(ddof=1), _LEAST_SIZE_SPREAD)))
+
+    @cached_property
+    def is_handed(self) -> bool:
+        """Whether the mean differs from its mirror image, as a talus does and a skull does not."""
+        mean = Locator(self.process.mean)
+        cloud = Cloud.on(mean, 500)
+        pose = self.search.best(cloud, self.search.central_starts(cloud, 1, 40, mirror=True), 1)[0][0]
+        return bool(mean.distances(move(cloud.points, pose)).mean() > _HANDED * self.process.deviation)
 
     @cached_property
     def folds(self) -> list[tuple[Process, Floats]]:

@@ -14,6 +14,8 @@ from shapecov.shapes.meshes.surface import Surface, dot
 
 # The process sees so many vertices, to within so many RMS radii, and is scored on so many.
 _SEEN, _NOISE, _SCORED = 350, 0.003, 120
+# The misses of one mesh are correlated, and count as about this many. Found by trial.
+_INDEPENDENT_MISSES = 2
 
 
 @dataclass(frozen=True)
@@ -40,7 +42,9 @@ class Uncertainty:
             return cls(posterior, max(own, usual), own / usual)
         # As for landmarks, a misfit widens the regions and never narrows them.
         relative = misses / np.maximum(misfits / usual, 1)[:, None]
-        factor = np.quantile(relative, LEVEL) / ndtri((1 + LEVEL) / 2) ** 2
+        # A quantile of few values covers less than its level.
+        level = min(LEVEL * (1 + 1 / (_INDEPENDENT_MISSES * len(replays))), 1)
+        factor = np.quantile(relative, level) / ndtri((1 + LEVEL) / 2) ** 2
         return cls(posterior, float(factor * max(own / usual, 1)), own / usual)
 
     def covariance(self) -> Floats:
