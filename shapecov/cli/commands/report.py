@@ -35,7 +35,7 @@ def report(output: Path, title: str | None, **options: Any) -> None:
         raise click.UsageError("The report is a web page. End its name with .html.")
     if options["model"]:
         refuse(options, ["learning_curve"], "has no effect on a saved model. Leave it out, or fit anew")
-    settings = {"model": job.model} if options["model"] else dict(job.fit_arguments)
+    settings: dict[str, Any] = {"model": job.model} if options["model"] else dict(job.fit_arguments)
     if fragments := read_fragments(job):
         refuse(options, ["by"], "tests whole specimens, and DATA holds fragments")
     elif job.data.kind == "surfaces" and not options["model"]:

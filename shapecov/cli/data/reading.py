@@ -96,8 +96,8 @@ class Data:
         if self.options["table"] and not self._joined:
             with _telling() as notes:
                 joined = join_table(as_shapes(result).assign_attrs(notes=""), self.options["table"])
-                notes.extend(joined.attrs["notes"].splitlines())
-            every_note = "\n".join([*result.attrs.get("notes", "").splitlines(), *notes])
+                notes += joined.attrs["notes"].splitlines()
+            every_note = f"{result.attrs.get('notes', '')}\n{joined.attrs['notes']}".strip()
             result = result.assign_coords(joined["specimen"].coords)
             result = result.assign_attrs(table=joined.attrs["table"], notes=every_note)
         y_down = self.options["y_down"]
