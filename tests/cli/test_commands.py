@@ -170,12 +170,14 @@ def test_simulated_gaps_are_cut_from_the_same_synthetic_shapes(command, facts):
 
 
 def test_the_report_heads_its_page_with_the_doubts_of_reading_and_tests_a_field(command, folder):
-    ids = [*shapecov.read("whole.tps")["specimen"].values, "absentee"]
-    pd.DataFrame({"id": ids, "habitat": list("ab" * 6 + "a")}).to_csv("table.csv", index=False)
-    result = command(f"report whole.tps --table table.csv --by habitat -o page.html {FIXED}")
+    lines = {f"s{n}": shapecov.simulate(1, 60 + n, seed=n).values[0] for n in range(8)}
+    rows = [(name, *point) for name, line in lines.items() for point in line]
+    pd.DataFrame(rows, columns=["id", "x", "y"]).to_csv("lines.csv", index=False)
+    pd.DataFrame({"id": list(lines), "habitat": ["cave", "reef"] * 4}).to_csv("table.csv", index=False)
+    result = command(f"report lines.csv --table table.csv --by habitat -o page.html {FIXED}")
     page = (folder / "page.html").read_text(encoding="utf-8")
-    assert result.stderr.count("absentee") == 1
-    assert page.index("absentee") < page.index("habitat")
+    assert result.stderr.count("taken as a whole outline") == 1
+    assert page.index("taken as a whole outline") < page.index("reef")
 
 
 @pytest.mark.parametrize(("data", "name"), [("gaps.tps", "synthetic_8"), ("trace.csv --traced", "piece")])
