@@ -163,7 +163,7 @@ def test_curves_that_a_file_only_counts_go_by_their_shape(bones):
 
 
 def test_a_faulty_specimen_is_skipped_on_request(bones, model):
-    given = {"bad": {"bone": [[0, 0]]}, "good": bones["bone0"]}
+    given = {"bad": {"bone": [[0, 0]]}, "bad too": [[np.inf, 0]], "good": bones["bone0"]}
     with pytest.raises(ShapecovError, match=r"(?s)Specimen bad.*--skip-invalid"):
         from_outlines(given, reference=model)
     with pytest.warns(ShapecovWarning, match="Skipped. Specimen bad"):

@@ -110,7 +110,11 @@ def as_specimens(
     for name, curves in zip(names, given, strict=True):
         origin = curves if isinstance(curves, Outline) else Outline()
         traces = curves if isinstance(curves, Mapping) else {ONLY_CURVE: curves}
-        split = {str(curve): split_trace(trace, name) for curve, trace in traces.items()}
+        try:
+            split = {str(curve): split_trace(trace, name) for curve, trace in traces.items()}
+        except ShapecovError as error:
+            faults.setdefault(str(error).removeprefix(f"Specimen {name}: "), []).append(name)
+            continue
         lines = {curve: Line(own, curve in origin.cut, bool(closed)) for curve, own in split.items() if own}
         d = d or next((line.pieces[0].shape[1] for line in lines.values()), None)
         if fault := _fault(lines, d, others, named=isinstance(curves, Mapping)):

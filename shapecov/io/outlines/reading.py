@@ -12,6 +12,7 @@ from shapecov._progress import progress
 from shapecov._words import plural
 from shapecov.io.assembly.assemble import settle_faults
 from shapecov.io.assembly.fields import name_specimens
+from shapecov.io.assembly.slices import check_slices
 from shapecov.io.assembly.units import MILLIMETRES
 from shapecov.io.files import Sources
 from shapecov.io.outlines.drawing import Choice, Contour, Drawing, Labels
@@ -35,6 +36,8 @@ def read_outlines(
     missing: float | str | None = None,
     dimensions: int | None = None,
     skip_invalid: bool = False,
+    layout: str | None = None,
+    min_confidence: float | None = None,
 ) -> Outlines:
     """Read the outlines in 2D masks, in drawn regions or in tables, for `from_outlines`.
 
@@ -46,7 +49,7 @@ def read_outlines(
     labels : int, str, a list of them, or a mapping from label to name, optional
         Which pixel values, colours such as "#ff0000", or named regions to read. The default is all.
         Labels of a mask that get the same name are merged.
-    format, missing, dimensions
+    format, missing, dimensions, layout, min_confidence
         For tables, as in `read`.
     skip_invalid : bool
         Leave out faulty specimens with a warning, instead of refusing them.
@@ -68,8 +71,12 @@ def read_outlines(
     if drawn:
         records: list[Record] = [*_read_drawings(drawn, choice, log)]
     else:
-        records = load_records(others, log, format, missing, dimensions)[0]
+        records = load_records(
+            others, log, format, missing, dimensions, layout=layout, min_confidence=min_confidence
+        )[0]
     records = settle_faults(records, log, skip_invalid)
+    if not drawn:
+        check_slices(records, as_lines=True)
     drawings = [record for record in records if isinstance(record, Drawing)]
     ids = name_specimens(records, log)
     found = _drawn_outlines(drawings, ids, choice, log) if drawn else _tabled_outlines(records, choice)

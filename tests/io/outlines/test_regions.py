@@ -121,3 +121,15 @@ def test_real_files(shared, name, specimens, curves):
         specimens,
         curves,
     )
+
+
+def test_contours_in_slices_are_not_one_outline(tmp_path):
+    rows = [
+        f"{name},{9 * np.cos(angle)},{7 * np.sin(angle)},{z}"
+        for name in "abc"
+        for z in (0, 3, 6)
+        for angle in np.linspace(0, 6, 12)
+    ]
+    (tmp_path / "slices.csv").write_text("\n".join(["specimen,x,y,z", *rows]))
+    with pytest.raises(ShapecovError, match="3 loops, at z = 0, 3, 6"):
+        read_outlines(tmp_path / "slices.csv")
