@@ -34,7 +34,9 @@ class _Status(threading.Thread):
     def end(self) -> None:
         self._ended.set()
         self.join(1)  # After Ctrl-C it may be waiting for a lock that is never released.
-        self.bar.close()
+        # A loop that was broken off would close its bar only at exit, and leave the cursor astray.
+        for bar in list(self.bar._instances):  # type: ignore[attr-defined]
+            bar.close()
         click.echo(_ERASE_DOWN, err=True, nl=False)
 
 

@@ -16,9 +16,11 @@ from shapecov.cli import main
 from shapecov.cli.tables import landmark_list, table
 
 SLOW_FIT = """
-import time, shapecov.model, shapecov._errors, shapecov.cli
+import time, shapecov.model, shapecov._errors, shapecov._progress, shapecov.cli
 def fit(shapes, fit=shapecov.model.fit, **options):
-    time.sleep(1.4)
+    global abandoned
+    abandoned = iter(shapecov._progress.progress(range(9), "Counting"))
+    next(abandoned), time.sleep(1.4), next(abandoned)
     shapecov._errors.warn("A doubt.")
     return fit(shapes, **options)
 shapecov.model.fit = fit
@@ -68,6 +70,7 @@ def test_long_work_without_a_loop_shows_on_a_terminal_and_then_makes_way(folder)
     shown = os.read(screen, 1 << 16).decode()
     os.close(screen), os.close(terminal)
     assert "Fitting the model (" in shown
+    assert "Counting" in shown
     assert "\x1b[JWarning: A doubt." in shown
     assert shown.endswith("\x1b[J")
     assert b"Fitting the model" not in result.stdout
