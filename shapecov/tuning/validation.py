@@ -20,7 +20,7 @@ from shapecov.training.sample import Sample
 FOLDS = 5
 HELD_OUT_AT_MOST = 12
 # A fold on more coordinates than this keeps to a subset of the landmarks: tuning is cubic in their number.
-COORDINATES_AT_MOST = 200
+COORDINATES_AT_MOST = 168
 _PATCHES = 3
 _HIDDEN_SHARE = 0.3
 # No miss counts for more than this many medians, so that one faulty specimen cannot decide. Found by trial.
