@@ -55,7 +55,8 @@ def complete_fragments(job: Job, fragments: Mapping[str, Any]) -> "xr.Dataset":
         pins = {name: options[name] and options[name] - 1 for name in ("start", "end")}
         others = stated({name: options.get(name) for name in ("curve", "noise", "skip_invalid")})
         return job.data.labelled(job.model.complete_contour(fragments, **pins, **others))
-    return job.data.labelled(job.model.complete_surface(fragments, posed=options["posed"]))
+    done = job.model.complete_surface(fragments, posed=options["posed"], skip_invalid=options["skip_invalid"])
+    return job.data.labelled(done)
 
 
 def complete_cut_outlines(job: Job, done: "xr.Dataset") -> "xr.Dataset":

@@ -25,6 +25,15 @@ def test_the_reading_options_reach_the_output(run):
     assert result.stderr.count("Warning: Skipped in.tps, line 11") == result.stderr.count("Skipped") == 1
 
 
+def test_the_layout_and_the_least_confidence_reach_the_reader(run, tmp_path):
+    (tmp_path / "bare.txt").write_text("1 2 3 10 30 20\n2 3 4 11 31 22\n")
+    run("bare.txt -o rows.csv --layout rows-xxyy --dimensions 2")
+    np.testing.assert_array_equal(shapecov.read("rows.csv")[0], [[1, 10], [2, 30], [3, 20]])
+    (tmp_path / "seen.csv").write_text("x,y,likelihood\n1,2,0.9\n3,9,0.7\n5,1,0.95\n8,8,1\n")
+    run("seen.csv -o sure.csv --min-confidence 0.8")
+    assert shapecov.read("sure.csv").isnull().any("axis").values.tolist() == [[False, True, False, False]]
+
+
 def test_several_specimens_for_slicer_go_in_a_folder(run, tmp_path):
     assert "the folder out" in run("in.tps -o out --to fcsv --skip-invalid").stderr
     assert sorted(path.name for path in (tmp_path / "out").iterdir()) == ["a.fcsv", "b.fcsv"]

@@ -102,7 +102,7 @@ def test_lines_of_unequal_length_are_taken_as_outlines_with_a_warning(command):
     ("line", "status", "message"),
     [
         ("info masks --labels 7", 1, "No file has the label 7"),
-        ("info masks --layout rows", 2, "--layout has no effect on outlines"),
+        ("info masks --join", 2, "--join has no effect on outlines"),
         ("info whole.tps --labels 1", 2, "--labels has no effect on landmarks"),
         ("modes masks --model masks.nc --slide", 2, "--slide has no effect on a saved model"),
         ("complete masks --model masks.nc --posed -o done.csv", 2, "is for broken meshes"),

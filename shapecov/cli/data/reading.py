@@ -25,12 +25,11 @@ if TYPE_CHECKING:
 
 Labelled = TypeVar("Labelled", "xr.DataArray", "xr.Dataset")
 
-_FOR_POINTS = ("format", "missing", "dimensions")
-_FOR_LANDMARKS = ("layout", "min_confidence", "join")
+_FOR_POINTS = ("format", "missing", "dimensions", "layout", "min_confidence")
 _IDLE = {
     "landmarks": ("labels", "landmarks", "guides"),
-    "outlines": (*_FOR_LANDMARKS, "guides"),
-    "surfaces": (*_FOR_POINTS, *_FOR_LANDMARKS, "curves", "outlines", "slide"),
+    "outlines": ("join", "guides"),
+    "surfaces": (*_FOR_POINTS, "join", "curves", "outlines", "slide"),
 }
 
 
@@ -144,7 +143,7 @@ class Data:
         """Landmarks or, if the files cannot be those and are lines, outlines."""
         from shapecov.io import read
 
-        reading = self._stated(*_FOR_POINTS, *_FOR_LANDMARKS, "curves", "table")
+        reading = self._stated(*_FOR_POINTS, "join", "curves", "table")
         reading |= {"join": False} if self.options["join"] is False else {}
         try:
             shapes = read(self.paths, **reading)
