@@ -26,6 +26,7 @@ _ONE_FRAME = (".particles", ".lpts", ".wpts", ".mrk.json", ".json", ".fcsv")
 _TIMES_LESS_ALIKE = 3
 _LEAST_DISTANCE = 0.2
 _SAMPLE = 20  # subjects that suffice to tell
+_PARTS_COMPARED = 4
 _MOST_PARTS = 50
 
 
@@ -90,7 +91,7 @@ def _joined(subjects: Sequence[str], grid: Grid, log: Log) -> Iterator[Record]:
 
 def _grids(records: Sequence[Record]) -> Iterator[Grid]:
     """The ways to cut file names into subject and part so that most subjects have each part."""
-    for cuts in _cuts([record.path for record in records]):
+    for cuts in dict.fromkeys(map(tuple, _cuts([record.path for record in records]))):
         grid: Grid = defaultdict(dict)
         for record, (subject, part) in zip(records, cuts, strict=True):
             grid[part][subject] = record
@@ -145,7 +146,7 @@ def _differ(grid: Grid) -> bool:
     }
     if any(len(alike[part]) < 2 or 2 * len(alike[part]) <= len(files) for part, files in grid.items()):
         return False
-    pairs = list(combinations(alike.values(), 2))
+    pairs = list(combinations(list(alike.values())[:_PARTS_COMPARED], 2))
     return 2 * sum(_unlike(a[:_SAMPLE], b[:_SAMPLE]) for a, b in pairs) > len(pairs)
 
 

@@ -8,12 +8,14 @@ import numpy as np
 from shapecov._errors import listing
 from shapecov._typing import Floats
 from shapecov.io.assembly.confidence import AS_CONFIDENCE, ends_in_confidence
-from shapecov.io.assembly.readings import BY_ROWS, LAYOUTS, Comparison, Reading, adopt, arrange
+from shapecov.io.assembly.readings import BY_ROWS, LAYOUTS, Comparison, Reading, adopt, arrange, unfold
 from shapecov.io.records import Record
 from shapecov.io.source import Source, is_number
 from shapecov.io.tables import headers
 from shapecov.io.tables.columns import Table
 from shapecov.io.tables.individuals import split_individuals
+
+_ENOUGH = 300  # specimens or landmarks to tell one from the other
 
 
 def read_wide(table: Table, landmarks: dict[str, dict[str, list[int]]]) -> list[Record]:
@@ -51,10 +53,11 @@ def _side_by_side(table: Table, columns: list[int], matrix: Floats, d: int) -> R
         if table.transposed or _names_specimens(table):
             return None
         raise source.error(f"its header names the axes, which rules out the layout {source.layout!r}.")
-    comparison = Comparison(source, matrix, layouts, d)
+    turned = Reading("side-by-side", np.asarray(unfold(matrix, "side-by-side", d)))
     if source.layout:
-        return next(iter(comparison.of(source.layout)), None)
-    if not (turned := comparison.winner):
+        return turned
+    comparison = Comparison(source, matrix[:_ENOUGH, : _ENOUGH * d], layouts, d)
+    if not comparison.winner:
         return None
     # R heads an array x.a, y.a, x.b, y.b. Any other header yields only if its own shapes are unusual.
     from_r = bool(re.match(r"[xyz]\.", table.header[columns[0]], re.IGNORECASE))

@@ -54,8 +54,9 @@ def test_plain_lists_may_be_other_views_so_they_are_only_doubted(load_folder, do
 
 
 def test_repeats_and_related_species_stay_specimens(load_folder, sample):
-    shapes = sample(8, 9, 3)
-    shapes[4:] += np.random.default_rng(0).normal(0, 18, (9, 3))
+    rng = np.random.default_rng(0)
+    shapes = sample(1, 9, 3) + rng.normal(0, 1, (8, 9, 3))
+    shapes[4:] += rng.normal(0, 18, (9, 3))
     files = {f"{'ab'[i // 4]}_{i % 4}.mrk.json": markup(shape) for i, shape in enumerate(shapes)}
     assert_array_equal(load_folder(files), shapes)
 
