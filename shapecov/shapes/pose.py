@@ -63,7 +63,7 @@ def shared_moments(values: Floats, reference: Floats) -> tuple[Floats, Floats, F
     """
     n, k, d = values.shape
     # Sums of squares about a far origin would cancel.
-    offset = np.nanmean(reference, axis=0)
+    offset = (np.nanmean if np.isnan(reference).any() else np.mean)(reference, axis=0)
     rows, reference, weights, kept = flatten(values), reference - offset, np.ones((1, k)), None
     if np.isnan(rows.sum() + reference.sum()):
         shared = whole_landmarks(values) & whole_landmarks(reference)
@@ -125,7 +125,8 @@ def whole_landmarks(values: Floats) -> Bools:
 
 def rms_radius(values: Floats) -> Floats:
     """Root mean square distance of the landmarks present from their centroid, for shapes (..., k, d)."""
-    radius: Floats = np.sqrt(np.nanvar(values, axis=-2).sum(axis=-1))
+    variance = np.nanvar if np.isnan(values).any() else np.var  # which is three times as fast
+    radius: Floats = np.sqrt(variance(values, axis=-2).sum(axis=-1))
     return radius
 
 
