@@ -1,23 +1,39 @@
 """Time the selection of a prior by importance sampling, on synthetic notches."""
 
 import argparse
+import os
 import time
 import warnings
+from pathlib import Path
 
 import numpy as np
 from scipy.linalg import toeplitz
+from threadpoolctl import threadpool_limits
 
 import shapecov
 
 GRID_POINTS = 20 * 20
 
 
+def cpu_time():
+    """Seconds that this process and its finished children have computed for."""
+    return time.process_time() + os.times().children_user + os.times().children_system
+
+
+def peak_memory():
+    """The most memory that this process has held so far, in MB. NaN where the system does not say."""
+    status = Path("/proc/self/status")
+    return int(status.read_text().split("VmHWM:")[1].split()[0]) / 1e3 if status.exists() else np.nan
+
+
 def fastest(work, repeats):
+    """The least CPU time of some runs, with linear algebra on one thread."""
     times = []
-    for _ in range(repeats):
-        start = time.perf_counter()
-        work()
-        times.append(time.perf_counter() - start)
+    with threadpool_limits(1):
+        for _ in range(repeats):
+            start = cpu_time()
+            work()
+            times.append(cpu_time() - start)
     return min(times)
 
 

@@ -43,3 +43,17 @@ def cut_gaps(shapes, rng, share=0.3):
         else:
             shape[np.argsort(np.linalg.norm(shape - shape[rng.integers(k)], axis=1))[:count]] = np.nan
     return partial
+
+
+def synthetic_surfaces(count, points):
+    """Loose points that cover a lopsided blob, each specimen warped smoothly and given a little noise."""
+    rng = np.random.default_rng(0)
+    pitch = np.geomspace(1, 8, 60)
+    frequencies, phases = rng.normal(size=(3, 60)) * pitch, rng.uniform(0, 7, 60)
+    scores = rng.normal(size=(count, 60, 3)) / pitch[:, None] ** 2
+    height, angle = (2 * np.arange(points) + 1) / points - 1, np.arange(points) * np.pi * (3 - np.sqrt(5))
+    sphere = np.c_[np.sqrt(1 - height**2)[:, None] * np.c_[np.cos(angle), np.sin(angle)], height]
+    second, third = np.roll(sphere, -1, axis=1), np.roll(sphere, 1, axis=1)
+    mean = sphere * [1, 0.7, 0.5] + second * (0.4 * second + 0.3 * third)
+    warps = 0.03 * np.cos(sphere @ frequencies + phases) @ scores
+    return shapecov.from_array(mean + warps + rng.normal(0, 5e-4, warps.shape))

@@ -1,4 +1,4 @@
-"""Time shapecov, each case beside its baseline.
+"""Time shapecov, each case beside its baseline, as the least CPU time of a few runs on one thread.
 
 Without --sets, synthetic shapes of the same sizes stand in for the real sets.
 """
@@ -17,9 +17,8 @@ from pathlib import Path
 import numpy as np
 import selection
 from scipy.linalg import cho_factor, cho_solve
-from selection import fastest
+from selection import fastest, peak_memory
 from sets import cut_gaps, load_set, synthetic_rings
-from threadpoolctl import threadpool_limits
 
 import shapecov
 
@@ -34,20 +33,13 @@ def show(case, seconds, baseline=None, baseline_seconds=None):
     print(f"{case:62}{seconds:8.3g} s{beside}", flush=True)
 
 
-def at_its_best(work, repeats):
-    """Time a baseline on one thread and on all, as either may be the faster."""
-    with threadpool_limits(1):
-        alone = fastest(work, repeats)
-    return min(alone, fastest(work, repeats))
-
-
 def alignment(shapes, repeats):
     if not find_spec("ktch"):
         return show("Align (install ktch for the baseline)", fastest(lambda: shapecov.align(shapes), repeats))
     from ktch.landmark import GeneralizedProcrustesAnalysis
 
     rows = shapes.values.reshape(len(shapes), -1)
-    theirs = at_its_best(lambda: GeneralizedProcrustesAnalysis().fit_transform(rows), repeats)
+    theirs = fastest(lambda: GeneralizedProcrustesAnalysis().fit_transform(rows), repeats)
     return show(
         f"Align {len(shapes)} chests", fastest(lambda: shapecov.align(shapes), repeats), "ktch", theirs
     )
@@ -57,7 +49,7 @@ def fixed_prior(shapes, repeats):
     prior = shapecov.BlockAR1(rho=0.9, alpha=1e-5)
     matrix = shapecov.fit(shapes, prior).covariance()
     ours = fastest(lambda: shapecov.fit(shapes, prior).modes(10), repeats)
-    dense = at_its_best(lambda: np.linalg.eigh(matrix), min(repeats, 3))
+    dense = fastest(lambda: np.linalg.eigh(matrix), min(repeats, 3))
     show(f"Fit a fixed AR(1) prior and 10 modes, p = {len(matrix)}", ours, "dense eigh", dense)
 
 
@@ -78,8 +70,7 @@ def cohort(model, count):
 
 
 def shared_patterns(shapes, count, repeats):
-    fresh = [shapecov.fit(shapes[:20]) for _ in range(repeats)]
-    model = fresh[0]
+    model = shapecov.fit(shapes[:20])
     partial, mean, covariance = cohort(model, count), model.mean.values.ravel(), model.covariance()
 
     def solve_each():  # A generous baseline: the shapes are aligned already, and nothing is calibrated.
@@ -89,9 +80,10 @@ def shared_patterns(shapes, count, repeats):
             gain = cho_solve(cho_factor(covariance[np.ix_(seen, seen)]), cross)
             _ = mean[~seen] + (row - mean)[seen] @ gain, covariance[np.ix_(~seen, ~seen)] - cross.T @ gain
 
-    first = fastest(lambda: fresh.pop().complete(partial), repeats)
-    dense = at_its_best(solve_each, min(repeats, 2))
-    show(f"Complete {count} chests, first call of a model", first, "a dense solve each", dense)
+    first = fastest(lambda: shapecov.fit(shapes[:20]).complete(partial), repeats)
+    dense = fastest(solve_each, min(repeats, 2))
+    show(f"Default fit on 20 chests and completion of {count}", first, "a dense solve each", dense)
+    model.complete(partial)
     show(
         f"Complete {count} chests again", fastest(lambda: model.complete(partial), repeats), "the same", dense
     )
@@ -121,13 +113,6 @@ def reading(folder, count):
     return lambda: shapecov.read(path)
 
 
-def many_landmarks(rings):
-    shapes = synthetic_rings(24, rings, 200, 3)
-    model = shapecov.fit(shapes[:20])
-    model.modes(10)
-    model.complete(cut_gaps(shapes[20:], np.random.default_rng(0)))
-
-
 def many_shapes(chunks):
     import dask.array
 
@@ -139,14 +124,8 @@ def many_shapes(chunks):
 
 def measure(work, size):
     """Seconds, and this process's peak memory in MB."""
-    import resource
-
     warnings.simplefilter("ignore", shapecov.ShapecovWarning)
-    seconds = fastest(lambda: work(size), 1)
-    status = Path("/proc/self/status")  # Linux's getrusage would count the parent's peak too.
-    if status.exists():
-        return seconds, int(status.read_text().split("VmHWM:")[1].split()[0]) / 1e3
-    return seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+    return fastest(lambda: work(size), 1), peak_memory()
 
 
 def in_new_process(case, work, size):
@@ -169,7 +148,7 @@ def main():
     alignment(sets["chest_xray"], repeats)
     fixed_prior(sets["wombat_crania_3d"][:20], repeats)
     for name, shapes in sets.items():
-        default_job(name, shapes, min(repeats, 3))
+        default_job(name, shapes, repeats)
     print("Synthetic shapes.")
     shared_patterns(sets["chest_xray"], 40 if args.quick else 1000, repeats)
     with tempfile.TemporaryDirectory() as folder:
@@ -183,7 +162,6 @@ def main():
     growth("Fit", fitting, 200, 2000)
     for row in selection.run(quick=False):
         show(*row)
-    in_new_process("Fit, 10 modes, 4 completions: 12000 landmarks", many_landmarks, 60)
     for chunks in (5, 50) if find_spec("dask") else ():
         in_new_process(f"Complete {2000 * chunks} chests lazily", many_shapes, chunks)
 

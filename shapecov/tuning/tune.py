@@ -33,6 +33,8 @@ from shapecov.tuning.validation import completion_errors, validation_folds
 
 # The p x p matrices that a dense model holds at its peak: psi, the folds' precisions and scratch space.
 _DENSE_MATRICES = 16
+# The least that a model and its folds hold under Vecchia's approximation, as measured.
+_BYTES_A_COORDINATE = 6000
 # Joining curves is cubic in their crossings, and takes seconds at this many. Such a net is a surface, which
 # the spatial kernels describe.
 _JUNCTIONS_AT_MOST = 1000
@@ -46,12 +48,13 @@ def choose_prior(prior: Prior | None, sample: Sample, template: Template, settin
 
 
 def _fill_in(prior: Prior | None, sample: Sample, template: Template, settings: Settings) -> Selection:
-    if prior is None:
-        return _choose_automatically(sample, template, settings)
     if isinstance(prior, BlockAR1):
         return search_ar1(prior, sample, template, settings)
+    p, what = template.mean.size, f"A model of {len(template.mean):,} landmarks"
+    require_memory(_BYTES_A_COORDINATE * p, what, "Use fewer, or prior='ar1' if they lie on curves.")
+    if prior is None:
+        return _choose_automatically(sample, template, settings)
     if not choose_neighbours(prior.parts, template):
-        p = template.mean.size
         what = f"This prior, as matrices of {p:,} x {p:,},"
         remedy = "Use prior='auto', or a sum of kernels without a CustomPsi."
         require_memory(8.0 * _DENSE_MATRICES * p**2, what, remedy)
