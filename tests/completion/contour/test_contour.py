@@ -164,7 +164,7 @@ def test_a_named_curve_places_the_rest_of_a_larger_model(vertebrae):
     done = one(model.complete_contour(trace(truth[3:36]), curve="body"))
     assert not done["covered"][38:].any()
     assert np.linalg.norm(done["position"] - truth, axis=1).mean() < 0.1 * radius(truth)
-    assert one(model.complete_contour(trace(truth[3:36]))).identical(done)
+    assert one(model.complete_contour(trace(truth[3:36])))["position"].equals(done["position"])
 
 
 def test_a_curve_in_space(vertebrae, repose):

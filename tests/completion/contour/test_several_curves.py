@@ -62,6 +62,12 @@ def test_the_shape_says_which_curve_each_piece_is(model, truth):
     assert done["traced_curve"].values.tolist() == [["right", "", ""], ["ring", "right", "left"]]
 
 
+def test_scraps_that_fit_anywhere_are_placed_by_where_they_lie(model, truth):
+    firsts = [3, 37, 48, 64, 72]
+    scraps = [trace(truth[first : first + (20 if first == 3 else 3)]) for first in firsts]
+    np.testing.assert_allclose(model.complete_contour(scraps)["start"][0], firsts, atol=1)
+
+
 def test_a_mirror_twin_is_told_its_curve_and_not_to_reflect(model, truth):
     with pytest.raises((ShapecovError, ShapecovWarning), match="given as 'right', but fits 'left'") as told:
         model.complete_contour(trace(truth[3:26]), curve="right")
@@ -114,6 +120,15 @@ def test_draws_scatter_as_the_regions_say(model, truth, curve, stretch):
     offsets, stated = (done["draws"] - done["position"]).values, done["covariance"].values
     error = np.einsum("ski,skj->kij", offsets, offsets) / len(offsets) - stated
     assert (np.linalg.norm(error, axis=(1, 2)) < 0.15 * np.linalg.norm(stated, axis=(1, 2))).all()
+
+
+def test_a_drawn_landmark_that_slides_follows_the_bends_of_its_trace(model):
+    angles = np.linspace(0, 5, 400)
+    arc = 50 * np.column_stack([np.cos(angles), np.sin(angles)])
+    with collect_doubts():
+        done = model.complete_contour(arc, curve="ring", start=60, draws=500).isel(specimen=0)
+    radii = np.linalg.norm(done["draws"][:, 63:74], axis=2)
+    assert abs(radii - 50).max() < 0.5
 
 
 def test_draws_follow_the_seed(model, truth):
