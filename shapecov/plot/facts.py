@@ -74,6 +74,11 @@ def residuals(model: Model) -> Floats:
     return flatten(model.residuals.values)
 
 
+def with_specimens(done: xr.Dataset) -> xr.Dataset:
+    """A completion with its dim of specimens, which picking one of them drops."""
+    return done if "specimen" in done.dims else done.expand_dims("specimen")
+
+
 def known_landmarks(done: xr.Dataset) -> Bools:
     """Which landmarks (..., k) of a completion were observed in full, or lay on a traced stretch."""
     if "covered" in done:

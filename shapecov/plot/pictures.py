@@ -23,6 +23,7 @@ from shapecov.plot.facts import (
     mode_numbers,
     require_model,
     spell_p,
+    with_specimens,
 )
 from shapecov.plot.scenes.aligned import SPREADS, Artist
 from shapecov.plot.scenes.completed import completion_scene
@@ -229,7 +230,7 @@ def _points_down(labelled: xr.DataArray | xr.Dataset, y_down: bool | None) -> bo
 def _pick(done: xr.Dataset, specimen: str | int | None) -> xr.Dataset:
     if not isinstance(done, xr.Dataset) or not {"position", "covariance", "observed"} <= set(done):
         raise ShapecovError("This is no completion. Pass what model.complete or complete_contour returned.")
-    done = done if "specimen" in done.dims else done.expand_dims("specimen")
+    done = with_specimens(done)
     ids = get_ids(done)
     if specimen is None:
         specimen = int(np.argmin(known_landmarks(done).all(axis=1)))

@@ -14,6 +14,7 @@ from shapecov.analysis.screening import screen
 from shapecov.model.fitting import fit
 from shapecov.model.inputs import match
 from shapecov.model.model import Model
+from shapecov.plot.facts import known_landmarks, with_specimens
 from shapecov.shapes.alignment import align
 from shapecov.shapes.layout import as_shapes
 
@@ -71,22 +72,29 @@ def analyse(
     """Fit unless there is a model, and do all the rest. Each doubt is kept for the page, and voiced once."""
     shapes, scores, done = as_shapes(given).compute(), None, None
     screening = evaluation = None
+    # The estimates of a completion must not pass for observations.
+    completion = given.compute() if isinstance(given, xr.Dataset) and "covariance" in given else None
+    observed = shapes if completion is None else shapes.where(known_landmarks(completion)[..., None])
     if is_new := model is not None:
         _check_model(model, [*fit_options, *["learning_curve"] * bool(evaluation_options["learning_curve"])])
     with collect_doubts() as collected:
         # First, as a misspelt term must not cost the wait for all else.
-        regression = regress(shapes, terms, **(model.alignment if model else fit_options)) if terms else None
+        regression = (
+            regress(observed, terms, **(model.alignment if model else fit_options)) if terms else None
+        )
         if model is None:
-            model = fit(shapes, **fit_options)
+            if regression:  # Its own fit has raised what the next one raises.
+                collected[:] = [each for each in collected if each not in regression.model.selection.warnings]
+            shapes, model = observed, fit(observed, **fit_options)
             aligned, screening = model.aligned, _attempt(lambda: screen(model))
             evaluation = _attempt(lambda: evaluate(shapes, hide=HIDDEN, **evaluation_options, **fit_options))
         else:
             shapes, order = match(shapes, model.mean.to_dataset())
             shapes = shapes.isel(landmark=order)
-            if isinstance(given, xr.Dataset) and "covariance" in given:
-                done = given.compute().isel(landmark=order)
-            else:  # The estimates of a completion would pass for observations.
+            if completion is None:
                 screening = _attempt(lambda: screen(model, shapes))
+            else:
+                done = with_specimens(completion).isel(landmark=order)
             aligned, scores = _lay_on(model, shapes), model.project(shapes, min(2, model.dimension))
         lacking = shapes.isnull().any(["landmark", "axis"]).values | (done is not None)
         if done is None and lacking.any():

@@ -195,6 +195,15 @@ def test_a_traced_fragment_is_reported_with_its_confidence(report, vertebrae):
     assert 'id="check"' not in page
 
 
+def test_the_estimates_of_a_completion_are_never_learnt_from_or_tested(report, vertebrae):
+    shapes, options = vertebrae[:60:6].copy(), {"prior": STATED, "q": 1, "by": "group"}
+    shapes[:2, 5:30] = np.nan
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ShapecovWarning)
+        done = shapecov.fit(vertebrae[1::6], STATED, q=1).complete(shapes)
+        assert words(report(done, **options)) == words(report(shapes, **options))
+
+
 def test_the_page_gives_the_tests_that_regress_makes(report, vertebrae):
     shapes, options = vertebrae[::5], {"prior": STATED, "q": 1}
     page, result = report(shapes, by="group", **options), shapecov.regress(shapes, "group", **options)

@@ -27,7 +27,8 @@ class Units:
         """Those of shapes in their own frames."""
         names = set(np.ravel(labelled["unit"]).tolist()) if "unit" in labelled.coords else {""}
         stated = len(names) == 1 and "unapplied_scale" not in labelled.coords
-        return cls(str(names.pop() or UNNAMED) if stated else UNNAMED)
+        name = names.pop()
+        return cls(name if stated and name and isinstance(name, str) else UNNAMED)
 
     @classmethod
     def of_aligned(cls, aligned: xr.DataArray, radii: Floats) -> "Units":
