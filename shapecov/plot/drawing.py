@@ -50,7 +50,7 @@ def draw(
     extents = np.maximum(extents + 0.08 * length, length * np.array([0.8, 0.3])) + np.array([0, foot])
     size, count = inches * extents / (1.08 * length), len(scenes)
     columns = len(views) if len(views) > 1 else count if count <= 4 else 3 if count in (5, 6, 9) else 4
-    axes = panels(ax, count * len(views), (size[0], size[1] + 0.5), columns)
+    axes = panels(ax, count * len(views), (size[0], size[1] + 0.8), columns)
     rows = [axes[start : start + len(views)] for start in range(0, len(axes), len(views))]
     for scene, row in zip(scenes, rows, strict=True):
         for panel, view, centre in zip(row, views, centres, strict=True):

@@ -190,7 +190,7 @@ def regression(
         scenes += artist.effect(result.effect(each), magnify).items()
         where, p = result.map.sel(term=each), result.table["p"][each]
         scene = artist.effect_map(where["effect"].values, where["p"].values <= LEVEL)
-        scenes += [(f"Where {each} has its effect ({spell_p(p)})", scene)]
+        scenes += [(f"Effect of {each} ({spell_p(p)})", scene)]
     return _show(scenes, artist.mean, _points_down(result.model.mean, y_down), ax, 4, own_keys=True)
 
 

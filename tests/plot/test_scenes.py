@@ -157,3 +157,15 @@ def test_the_learning_curve_gets_a_panel_of_its_own(notches):
     errors = result.learning_curve.relative_error.sel(approach="shapecov").values
     np.testing.assert_allclose(drawn, [np.c_[[3, 6], each] for each in errors.T])
     assert len(plot.evaluation(result, ax=Figure().subplots(1, 3))) == 3
+
+
+def test_nothing_runs_off_a_new_figure(egg_model, broken_egg, model):
+    for axes in (
+        plot.modes(egg_model, 2),
+        plot.completion(egg_model.complete(broken_egg)),
+        plot.modes(model),
+    ):
+        figure = axes[0].figure
+        figure.draw_without_rendering()
+        used = figure.get_tightbbox()
+        assert min(used.x0, used.y0, *(figure.get_size_inches() - used.max)) >= 0

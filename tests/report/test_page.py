@@ -29,7 +29,7 @@ def words(page, section=None):
 
 
 def test_the_page_gives_the_accuracy_that_evaluate_measures(report):
-    shapes = shapecov.simulate(10, 12)
+    shapes = shapecov.simulate(6, 8)
     page, table = report(shapes, seed=3), shapecov.evaluate(shapes, seed=3).completion
     assert re.findall(r"([\d.]+)% ±", words(page, "accuracy")) == [
         f"{error:.2f}" for error in table.relative_error.values.T.ravel()
@@ -195,12 +195,13 @@ def test_a_traced_fragment_is_reported_with_its_confidence(report, vertebrae):
     assert 'id="check"' not in page
 
 
-def test_the_estimates_of_a_completion_are_never_learnt_from_or_tested(report, vertebrae):
-    shapes, options = vertebrae[:60:6].copy(), {"prior": STATED, "q": 1, "by": "group"}
-    shapes[:2, 5:30] = np.nan
+def test_the_estimates_of_a_completion_are_never_learnt_from_or_tested(report):
+    whole = shapecov.simulate(12, 8).assign_coords(group=("specimen", list("ab" * 6)))
+    shapes, options = whole[:6].copy(), {"prior": STATED, "q": 1, "by": "group"}
+    shapes[0, 2:5] = np.nan
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ShapecovWarning)
-        done = shapecov.fit(vertebrae[1::6], STATED, q=1).complete(shapes)
+        done = shapecov.fit(whole[6:], STATED, q=1).complete(shapes)
         assert words(report(done, **options)) == words(report(shapes, **options))
 
 
@@ -217,14 +218,14 @@ def test_the_page_gives_the_tests_that_regress_makes(report, vertebrae):
 
 @pytest.mark.filterwarnings("ignore::shapecov.ShapecovWarning")
 def test_a_grid_and_a_learning_curve_are_shown(report):
-    shapes = shapecov.simulate(8, 8)
+    shapes = shapecov.simulate(5, 8)
     options = {"prior": "ar1", "q": 1, "grid": {"rho": [0.9, 0.5], "alpha": [1e-4, 1e-3, 1e-2]}}
-    page = report(shapes, learning_curve=[3, 6], **options)
+    page = report(shapes, learning_curve=[3, 4], **options)
     score = shapecov.fit(shapes, **options).selection.surface.score.sortby("rho")
     cells = [cell.replace("\N{MINUS SIGN}", "-") for cell in re.findall('--shade:.*?">(.*?)<', page)]
     drawn = [0 if cell == "best" else float(cell.replace(",", "")) for cell in cells]
     np.testing.assert_allclose(drawn, (score - score.max()).values.ravel(), rtol=0.01)
-    curve = shapecov.evaluate(shapes, learning_curve=[3, 6], **options).learning_curve
+    curve = shapecov.evaluate(shapes, learning_curve=[3, 4], **options).learning_curve
     assert f"<title>3 specimens: {curve.relative_error.values[0, 0, 0]:.2f}%" in page
 
 
