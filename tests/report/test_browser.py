@@ -6,6 +6,7 @@ import re
 import shutil
 from base64 import b64decode
 from contextlib import contextmanager
+from functools import partial
 
 import numpy as np
 import pytest
@@ -60,7 +61,9 @@ def shapes():
 @pytest.fixture(scope="module")
 def report(shapes, tmp_path_factory):
     path = tmp_path_factory.mktemp("report") / "report.html"
-    write_report(shapes, path, title=MARKUP[0], by="<i>site", **STATED)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("shapecov.report.results.evaluate", partial(shapecov.evaluate, folds=2, repeats=1))
+        write_report(shapes, path, title=MARKUP[0], by="<i>site", **STATED)
     return path.as_uri()
 
 

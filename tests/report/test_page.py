@@ -1,6 +1,7 @@
 import html
 import re
 import warnings
+from functools import partial
 
 import numpy as np
 import pytest
@@ -11,10 +12,14 @@ from shapecov.report import write_report
 from shapecov.report.wording import without_folders
 
 STATED = shapecov.BlockAR1(0.9, 1e-3)
+# Quicker than the report's own evaluation, which test_figures.py checks.
+evaluate = partial(shapecov.evaluate, folds=2, repeats=1, modes=3)
 
 
 @pytest.fixture
-def report(tmp_path):
+def report(tmp_path, monkeypatch):
+    monkeypatch.setattr("shapecov.report.results.evaluate", evaluate)
+
     def write(shapes, **options):
         write_report(shapes, tmp_path / "report.html", overwrite=True, **options)
         return (tmp_path / "report.html").read_text(encoding="utf-8")
@@ -30,7 +35,7 @@ def words(page, section=None):
 
 def test_the_page_gives_the_accuracy_that_evaluate_measures(report):
     shapes = shapecov.simulate(6, 8)
-    page, table = report(shapes, seed=3), shapecov.evaluate(shapes, seed=3).completion
+    page, table = report(shapes, seed=3), evaluate(shapes, seed=3).completion
     assert re.findall(r"([\d.]+)% ±", words(page, "accuracy")) == [
         f"{error:.2f}" for error in table.relative_error.values.T.ravel()
     ]
@@ -218,14 +223,14 @@ def test_the_page_gives_the_tests_that_regress_makes(report, vertebrae):
 
 @pytest.mark.filterwarnings("ignore::shapecov.ShapecovWarning")
 def test_a_grid_and_a_learning_curve_are_shown(report):
-    shapes = shapecov.simulate(5, 8)
+    shapes = shapecov.simulate(8, 8)
     options = {"prior": "ar1", "q": 1, "grid": {"rho": [0.9, 0.5], "alpha": [1e-4, 1e-3, 1e-2]}}
     page = report(shapes, learning_curve=[3, 4], **options)
     score = shapecov.fit(shapes, **options).selection.surface.score.sortby("rho")
     cells = [cell.replace("\N{MINUS SIGN}", "-") for cell in re.findall('--shade:.*?">(.*?)<', page)]
     drawn = [0 if cell == "best" else float(cell.replace(",", "")) for cell in cells]
     np.testing.assert_allclose(drawn, (score - score.max()).values.ravel(), rtol=0.01)
-    curve = shapecov.evaluate(shapes, learning_curve=[3, 4], **options).learning_curve
+    curve = evaluate(shapes, learning_curve=[3, 4], **options).learning_curve
     assert f"<title>3 specimens: {curve.relative_error.values[0, 0, 0]:.2f}%" in page
 
 
