@@ -199,3 +199,47 @@ def test_the_approximation_completes_about_as_well_as_the_exact_prior(monkeypatc
         )
     assert errors[0] != errors[1]
     assert errors[0] < 1.1 * errors[1]
+
+
+def test_a_large_model_does_without_a_matrix_of_all_its_landmarks(hide):
+    k, shapes = 1500, shapecov.from_array(bumpy_spheres(8, 1500))
+    partial, asked = hide(shapes[6:], np.argsort(shapes.values[0, :, 0])[:300]), []
+
+    @dataclass(frozen=True, repr=False)
+    class Spy(Exponential):
+        def _matrix(self, template, landmarks):
+            asked.append(len(landmarks))
+            return super()._matrix(template, landmarks)
+
+    model = shapecov.fit(shapes[:6], Spy() + Nugget() + Localisation(0.5) + Localisation(np.inf))
+    done = model.complete(partial, draws=2)
+    assert model.modes(3).sizes["mode"] == 3
+    assert max(asked) < k / 20
+    assert float(abs(done.position - shapes[6:]).max()) < float(
+        abs(shapes[6:] - shapes[:6].mean("specimen")).max()
+    )
+    assert np.isfinite(done.draws).all()
+
+
+def test_a_saved_model_keeps_its_approximation_whatever_the_default_has_become(monkeypatch, tmp_path, hide):
+    shapes = shapecov.from_array(bumpy_spheres(7, 310))
+    model, partial = shapecov.fit(shapes[:6], pairs=None), hide(shapes[6:], np.arange(90))
+    expected = model.complete(partial, noise=1e-3)
+    model.save(tmp_path / "model.nc")
+    monkeypatch.setattr("shapecov.covariance.psi.NEIGHBOURING_COORDINATES", 30)
+    loaded = shapecov.load(tmp_path / "model.nc")
+    assert loaded.selection.neighbours == 20
+    for name, values in loaded.complete(partial, noise=1e-3).items():
+        np.testing.assert_allclose(values, expected[name], rtol=1e-9, atol=1e-15)
+
+
+def test_the_cells_of_stored_models_never_change():
+    mean = np.random.RandomState(0).normal(size=(40, 3))  # This stream is frozen.
+    cells = [each.tolist() for each in find_neighbourhoods(Template(mean), 6).landmarks[::5]]
+    assert cells == [[36, 6, 14], [7, 39, 30, 1, 36, 34, 5, 9, 12], [7, 5, 10, 17, 12, 26, 27, 33]]
+
+
+def test_a_model_too_large_for_the_machine_is_refused(monkeypatch):
+    monkeypatch.setattr("shapecov._memory.total_memory", lambda: 1e6)
+    with pytest.raises(shapecov.ShapecovError, match=r"310 landmarks needs about .* Use fewer"):
+        shapecov.fit(bumpy_spheres(6, 310))
