@@ -77,6 +77,13 @@ def test_the_result_says_which_stretch_was_traced(model, bone):
     assert curve_error(done["position"][7:44], bone[5:46], False) < 0.005 * radius(bone)
 
 
+def test_draws_that_slide_round_a_bend_leave_the_tangent_as_far_as_the_regions_say(model, bone):
+    done = one(model.complete_contour(trace(bone[5:46]), draws=4000)).isel(landmark=slice(7, 44))
+    variances, axes = np.linalg.eigh(done["covariance"].values)
+    across = ((done["draws"] - done["position"]).values * axes[..., 0]).sum(axis=2)
+    np.testing.assert_allclose((across**2).mean(axis=0), variances[:, 0], rtol=0.3)
+
+
 def test_the_result_follows_the_pose_and_size_of_the_trace(model, bone):
     linear, shift = 37 * np.array([[-0.6, 0.8], [-0.8, -0.6]]), [1e4, -300]
     points = trace(bone[5:46])

@@ -122,15 +122,6 @@ def test_draws_scatter_as_the_regions_say(model, truth, curve, stretch):
     assert (np.linalg.norm(error, axis=(1, 2)) < 0.15 * np.linalg.norm(stated, axis=(1, 2))).all()
 
 
-def test_a_drawn_landmark_that_slides_follows_the_bends_of_its_trace(model):
-    angles = np.linspace(0, 5, 400)
-    arc = 50 * np.column_stack([np.cos(angles), np.sin(angles)])
-    with collect_doubts():
-        done = model.complete_contour(arc, curve="ring", start=60, draws=500).isel(specimen=0)
-    radii = np.linalg.norm(done["draws"][:, 63:74], axis=2)
-    assert abs(radii - 50).max() < 0.5
-
-
 def test_draws_follow_the_seed(model, truth):
     first, again, other = (
         model.complete_contour(trace(truth[3:26]), curve="left", draws=2, seed=seed)["draws"]
