@@ -418,7 +418,7 @@ class Model:
             What `complete` returns, with faces. The vertices that lie on the fragment count as ``observed``.
             Also ``confidence`` (specimen), the probability of this pose against those that lie elsewhere;
             ``cap`` (specimen), the share of the area that was taken for a cap or the face of a break; and
-            the coordinate ``mirrored`` (specimen), which is 1 for the other hand than the model's.
+            the coordinate ``mirrored`` (specimen), which is 1 for a bone from the model's other side.
         """
         return complete_surfaces(
             fragments,

@@ -7,7 +7,6 @@ import numpy as np
 
 from shapecov._typing import Bools, Floats, Ints
 from shapecov.shapes.frame import Frame
-from shapecov.shapes.layout import by_pattern as by_pattern
 from shapecov.shapes.layout import flatten
 from shapecov.shapes.symmetry import usual_distance
 from shapecov.training.dealing import deal

@@ -17,8 +17,8 @@ from shapecov.analysis.regression.design import Design, added_basis, rank, span
 from shapecov.analysis.regression.metric import residual_products
 from shapecov.analysis.regression.permutation import Permuter
 from shapecov.covariance.precision import Precision
-from shapecov.shapes.layout import flatten, unflatten
-from shapecov.training.sample import Sample, by_pattern
+from shapecov.shapes.layout import by_pattern, flatten, unflatten
+from shapecov.training.sample import Sample
 
 # Permutations are taken in batches of about this many numbers, to bound the memory.
 _BATCH_NUMBERS = 4_000_000

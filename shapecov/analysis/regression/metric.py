@@ -12,7 +12,8 @@ from scipy.sparse.linalg import LinearOperator, cg
 from shapecov._typing import Bools, Floats
 from shapecov.covariance.precision import Precision
 from shapecov.shapes.geometry import fixes_pose
-from shapecov.training.sample import Sample, by_pattern
+from shapecov.shapes.layout import by_pattern
+from shapecov.training.sample import Sample
 
 # Conjugate gradients stop at this share of the gradient that the residuals start with.
 _TOLERANCE = 1e-7

@@ -15,8 +15,7 @@ from shapecov.analysis.regression.anova import TermTest
 from shapecov.analysis.regression.design import Design
 from shapecov.analysis.regression.variables import Variable, find_field
 from shapecov.model.model import Model
-from shapecov.shapes.layout import coordinate_index, coordinates_of
-from shapecov.training.sample import by_pattern
+from shapecov.shapes.layout import by_pattern, coordinate_index, coordinates_of
 
 LEVEL = 0.05
 

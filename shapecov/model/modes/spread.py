@@ -10,8 +10,8 @@ from shapecov._progress import progress
 from shapecov._typing import Bools, Floats, Ints
 from shapecov.model.modes.directions import Search
 from shapecov.shapes.geometry import fixes_pose
+from shapecov.shapes.layout import by_pattern
 from shapecov.training.folds import Fold
-from shapecov.training.sample import by_pattern
 
 _LEVEL = 0.95
 # A plain standard error takes held-out scores to be independent, but each shape also helps to set the modes
@@ -82,9 +82,8 @@ def hold_out(search: Search, folds: Sequence[Fold], modes: Floats) -> HeldOut:
             rows = sample.frame.remove_pose(rows)
         squares.append((rows @ search.basis.T @ own.T) ** 2 @ resemblance)
         information.append(shown @ resemblance)
-    by_landmark = (sample.frame.unflatten(np.concatenate([fold.residuals for fold in folds])) ** 2).sum(
-        axis=2
-    )
+    residuals = sample.frame.unflatten(np.concatenate([fold.residuals for fold in folds]))
+    by_landmark = (residuals**2).sum(axis=2)
     if discounts:
         by_landmark = _with_usual_values(by_landmark, np.concatenate([fold.unscored for fold in folds]))
     subjects = np.unique(sample.groups[np.concatenate([fold.members for fold in folds])], return_inverse=True)
