@@ -17,10 +17,10 @@ def triangulate(corners: Ints, sizes: Ints, *, strips: bool = False) -> Ints:
     first = np.repeat(np.cumsum(sizes) - sizes, counts)
     step = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
     if strips:  # Every second triangle of a strip runs the other way round.
-        return corners[
-            np.column_stack([first + step + step % 2, first + step + 1 - step % 2, first + step + 2])
-        ]
-    return corners[np.column_stack([first, first + step + 1, first + step + 2])]
+        places = [step + step % 2, step + 1 - step % 2, step + 2]
+    else:
+        places = [np.zeros_like(step), step + 1, step + 2]
+    return np.asarray(corners[first[:, None] + np.column_stack(places)])
 
 
 def no_mesh() -> ShapecovError:

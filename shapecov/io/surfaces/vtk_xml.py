@@ -4,6 +4,7 @@ import base64
 import lzma
 import re
 import zlib
+from collections.abc import Callable
 from dataclasses import dataclass
 from xml.etree import ElementTree
 
@@ -14,7 +15,11 @@ from shapecov._errors import ShapecovError
 from shapecov._typing import Floats, Ints
 from shapecov.io.surfaces.polygons import check_bytes, no_mesh, triangulate
 
-_UNPACKERS = {"vtkZLibDataCompressor": zlib.decompressobj, "vtkLZMADataCompressor": lzma.LZMADecompressor}
+# Each takes a packed part and the most bytes that it may give.
+_UNPACKERS: dict[str, Callable[[bytes, int], bytes]] = {
+    "vtkZLibDataCompressor": lambda part, most: zlib.decompressobj().decompress(part, most),
+    "vtkLZMADataCompressor": lambda part, most: lzma.LZMADecompressor().decompress(part, most),
+}
 
 
 def parse_vtp(data: bytes) -> tuple[Floats, Ints]:
@@ -26,7 +31,8 @@ def parse_vtp(data: bytes) -> tuple[Floats, Ints]:
         appended, raw = data[found.end() : data.rindex(b"</AppendedData")], b"raw" in found[1]
         data = data[: found.start()] + b"</VTKFile>"
     root = ElementTree.fromstring(data)
-    arrays, vertices, faces = _Arrays(root, appended, raw), [], [np.empty((0, 3), dtype=np.intp)]
+    arrays, faces = _Arrays(root, appended, raw), [np.empty((0, 3), dtype=np.intp)]
+    vertices: list[Floats] = []
     for piece in root.iterfind("PolyData/Piece"):
         if not int(piece.get("NumberOfPoints", 0)):
             continue
@@ -80,7 +86,7 @@ class _Arrays:
         check_bytes(first * full)
         ends = np.cumsum([(3 + first) * word.itemsize, *sizes])
         parts = (block[end - size : end] for end, size in zip(ends[1:], sizes, strict=True))
-        return b"".join(_UNPACKERS[packer]().decompress(part, max(full, 1)) for part in parts)
+        return b"".join(_UNPACKERS[packer](part, max(full, 1)) for part in parts)
 
 
 def _decode(text: bytes) -> bytes:

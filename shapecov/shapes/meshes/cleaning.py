@@ -73,7 +73,7 @@ def weld(surface: Surface) -> Surface:
     """Merge vertices that coincide. The rest keep their order."""
     points = surface.vertices
     # Sorting along one skew direction brings equal points together far sooner than sorting rows does.
-    order = np.argsort(points[:, 0] + points[:, 1] * np.pi + points[:, 2] * np.e, kind="stable")
+    order = np.argsort(points[:, 0] + points[:, 1] * np.pi + points[:, 2] * np.exp(1), kind="stable")
     new = np.r_[True, (np.diff(points[order], axis=0) != 0).any(axis=1)]
     if new.all():
         return surface
@@ -114,8 +114,8 @@ def _without_void_faces(surface: Surface) -> Surface:
 
 def _stray_faces(surface: Surface, broken: bool) -> Bools:
     piece = pieces(surface)
-    shares = np.bincount(piece, surface.areas)
-    shares /= shares.max()
+    areas = np.bincount(piece, surface.areas)
+    shares = areas / areas.max()
     stray, small = shares < _SPECK, (shares >= _SPECK) & (shares < _SMALL)
     if small.any() and not broken:
         main = keep_faces(surface, shares[piece] >= _SMALL)

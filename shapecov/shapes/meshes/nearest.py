@@ -67,9 +67,8 @@ class Locator:
 
     def on_rim(self, places: Places) -> Bools:
         """Which places lie on an open edge, as do those nearest to points beyond it."""
-        return np.asarray((places.weights * self.rim[places.corners]).sum(axis=1) > 1 - 1e-6) & (
-            places.weights.min(axis=1) < 1e-6
-        )
+        on_edge = places.weights.min(axis=1) < 1e-6
+        return np.asarray(on_edge & ((places.weights * self.rim[places.corners]).sum(axis=1) > 1 - 1e-6))
 
     @cached_property
     def rim(self) -> Bools:
