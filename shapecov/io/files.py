@@ -25,14 +25,14 @@ _PARTICLES = re.compile(r"(.*[._])(?:(local|world|wptsFeatures)\.particles|([lw]
 _ABOUT = re.compile(r"read_?me|licen[cs]e|notes?\b", re.IGNORECASE)
 
 
-def named_paths(sources: Sources) -> list[Path]:
-    """The files and folders that the user named, with patterns expanded."""
+def named_paths(sources: Sources, for_arrays: str = "from_array") -> list[Path]:
+    """The files and folders that the user named, with patterns expanded. Arrays go to `for_arrays`."""
     try:
         named = [sources] if isinstance(sources, str | os.PathLike) else list(sources)
         paths = [user_path(name) for name in named]
     except TypeError:
         raise ShapecovError(
-            "Name a file, a folder or a list of them. For an array, use from_array."
+            f"Name a file, a folder or a list of them. For an array, use {for_arrays}."
         ) from None
     if not paths:
         raise ShapecovError("The list of files is empty. Name at least one.")
@@ -66,10 +66,23 @@ def _refusing(path: Path) -> Iterator[None]:
         raise ShapecovError(f"Cannot read {path}: {error}. Check the name.") from None
 
 
+def visible_files(folder: Path) -> list[Path]:
+    """A folder's files by name, without hidden files and the lock files of Office."""
+    with _refusing(folder):
+        files = [
+            path for path in folder.iterdir() if path.is_file() and not path.name.startswith((".", "~$"))
+        ]
+    return sorted(files, key=lambda path: path.name)
+
+
+def note_other_kinds(chosen: Iterable[Path], visible: Iterable[Path], log: Log) -> None:
+    """Say which kinds of a folder's files were not chosen."""
+    if ignored := sorted({path.suffix.lower() or path.name for path in set(visible) - set(chosen)}):
+        log.note(f"Passed over other kinds of file in the folder: {listing(ignored)}.")
+
+
 def _folder(folder: Path, format: str | None, log: Log) -> list[Path]:
-    # Hidden files and the lock files of Office are no one's data.
-    visible = [path for path in folder.iterdir() if path.is_file() and not path.name.startswith((".", "~$"))]
-    visible.sort(key=lambda path: path.name)
+    visible = visible_files(folder)
     known = [path for path in visible if split_name(path)[1] in SUFFIXES]
     if format:
         own = [path for path in known if SUFFIXES[split_name(path)[1]] == format_name(format)]
@@ -82,9 +95,7 @@ def _folder(folder: Path, format: str | None, log: Log) -> list[Path]:
         raise ShapecovError(
             f"The folder {folder} holds no landmark files. Subfolders are not searched, so name them."
         )
-    if len(known) < len(visible):
-        ignored = sorted({path.suffix.lower() or path.name for path in set(visible) - set(known)})
-        log.note(f"Passed over other kinds of file in the folder: {listing(ignored)}.")
+    note_other_kinds(known, visible, log)
     return known
 
 

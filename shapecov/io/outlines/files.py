@@ -1,14 +1,11 @@
 """Which files hold outlines, and of what kind."""
 
-import glob
-import os
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from pathlib import Path
 
 from shapecov._errors import ShapecovError, listing
-from shapecov._files import user_path
-from shapecov.io.files import Sources
+from shapecov.io.files import Sources, named_paths, note_other_kinds, visible_files
 from shapecov.io.formats.registry import SUFFIXES
 from shapecov.io.outlines.drawing import Choice, Drawing
 from shapecov.io.outlines.imagej import is_roi_set, read_rois
@@ -42,7 +39,7 @@ def list_drawn(sources: Sources, log: Log) -> tuple[dict[Path, Reader], list[Pat
     """The masks and drawn regions, each with its reader, and the paths left for the table readers."""
     drawn: dict[Path, Reader] = {}
     others = []
-    for path in named_paths(sources):
+    for path in named_paths(sources, "from_outlines"):
         files = _in_folder(path, log) if path.is_dir() else [path]
         if found := {file: reader for file in files if (reader := reader_of(file))}:
             drawn |= found
@@ -68,7 +65,7 @@ def reader_of(path: Path) -> Reader | None:
 
 def _in_folder(folder: Path, log: Log) -> list[Path]:
     """A folder's outlines. Pictures count only if they are not the photographs that other files annotate."""
-    visible = sorted(path for path in folder.iterdir() if path.is_file() and path.name[0] not in ".~")
+    visible = visible_files(folder)
     readers = {path: reader_of(path) for path in visible}
     chosen = [path for path in visible if readers[path] in (read_polygons, read_rois)]
     if chosen:  # A damaged or empty annotation must be named, not passed over.
@@ -82,9 +79,8 @@ def _in_folder(folder: Path, log: Log) -> list[Path]:
         landmarks = [path for path in visible if SUFFIXES.get(split_name(path)[1]) and not readers[path]]
         if landmarks and not _outweigh(chosen, landmarks):
             return []
-    if chosen and len(chosen) < len(visible):
-        ignored = sorted({path.suffix.lower() or path.name for path in set(visible) - set(chosen)})
-        log.note(f"Passed over other files in the folder: {listing(ignored)}.")
+    if chosen:
+        note_other_kinds(chosen, visible, log)
     return chosen
 
 
@@ -112,19 +108,3 @@ def _is_json(path: Path) -> bool:
         return Source(path).json is not None
     except ShapecovError:
         return False
-
-
-def named_paths(sources: Sources) -> list[Path]:
-    """The files and folders named, with patterns expanded."""
-    try:
-        paths = [
-            user_path(name) for name in ([sources] if isinstance(sources, str | os.PathLike) else sources)
-        ]
-    except TypeError:
-        raise ShapecovError("Name a file, a folder or a list of them.") from None
-    if not paths:
-        raise ShapecovError("The list of files is empty. Name at least one.")
-    matches = {p: [str(p)] if p.exists() else sorted(glob.glob(str(p))) for p in paths}  # noqa: PTH207
-    if absent := [path for path in paths if not matches[path]]:
-        raise ShapecovError(f"There is no file or folder {absent[0]}. Check the name.")
-    return [Path(match) for path in paths for match in matches[path]]

@@ -19,6 +19,16 @@ from shapecov.shapes.meshes import Surface
 Mesh = tuple[Floats, Ints]
 
 _STL_HEADER, _STL_TRIANGLE = 84, 50  # bytes
+# The header of a PLY that has only vertices and faces, and whose faces have only their corners.
+_PLAIN_PLY = re.compile(
+    rb"1\.0\s+element vertex (?P<vertices>\d+)\s+(?P<columns>(property \w+ \S+\s+)+)"
+    rb"element face (?P<faces>\d+)\s+property list u(char|int8) u?int(32)? \w+\s*$"
+)
+_PLY_BYTES = {  # The other types take 4.
+    **dict.fromkeys(b"char uchar int8 uint8".split(), 1),
+    **dict.fromkeys(b"short ushort int16 uint16".split(), 2),
+    **dict.fromkeys(b"double float64".split(), 8),
+}
 # 3D Slicer states the frame in a comment near the top of the file, or in XML by the codes of its letters.
 _FRAMES = {"RAS": rb'SPACE=RAS|"SPACE"[^<]*82 65 83', "LPS": rb'SPACE=LPS|"SPACE"[^<]*76 80 83'}
 
@@ -30,15 +40,29 @@ def read_mesh(path: Path, suffix: str) -> Surface:
         data = _as_plain_text(path.read_bytes())
         if not data.strip():
             raise ShapecovError("The file is empty. Export it again.")
-        vertices, faces = parse(data)
+        try:
+            vertices, faces = parse(data)
+        except ValueError as error:
+            if re.search(r"float: b?'[-+]?\d+,\d", str(error)):
+                raise ShapecovError(
+                    f"Its numbers have decimal commas, which {kind} does not allow. Replace them with points."
+                ) from None
+            raise
+    if len(vertices) and not len(faces):
+        raise ShapecovError(
+            f"The mesh has no faces, only points, and {kind} is not read as landmarks. Export it as a "
+            "surface of triangles or, if the points are landmarks, as rows of x y z."
+        )
     frame = next((name for name, pattern in _FRAMES.items() if re.search(pattern, data[:2000])), "")
     return Surface(vertices, faces, source=str(path), frame=frame)
 
 
 def _as_plain_text(data: bytes) -> bytes:
-    """Undo the byte-order marks and wide characters of Windows. Binary files begin with neither."""
+    """Undo byte-order marks, wide characters and bare carriage returns. A binary file stays as it is."""
     if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return data.decode("utf-16").encode()
+        data = data.decode("utf-16").encode()
+    if b"\n" not in data and b"\0" not in data:
+        data = data.replace(b"\r", b"\n")
     return data.removeprefix(codecs.BOM_UTF8)
 
 
@@ -69,17 +93,36 @@ def _parse_ply(data: bytes) -> Mesh:
     counts = {name: int(count) for name, count in re.findall(rb"(?m)^element\s+(\w+)\s+(\d+)", header)}
     if not counts.get(b"vertex"):
         raise no_mesh()
-    if re.search(rb"format\s+ascii", header):
-        rows = [row for row in body.splitlines() if row.strip()]
-        if len(rows) < sum(counts.values()):
-            raise EOFError
-        body = b"\n".join(rows)
     # A comment may be in any code page.
     header = re.sub(rb"(?m)^(comment|obj_info).*\n", b"", header)
+    if re.search(rb"format\s+ascii", header):
+        rows = [row for row in body.splitlines() if row.strip()]
+        last = rows[sum(counts.values()) - 1].split()
+        if list(counts)[-1] == b"face" and counts[b"face"] and len(last) <= int(last[0]):
+            raise EOFError
+        body = b"\n".join(rows)
+    else:
+        header, body = _only_triangles(header, body)
     vertices, faces = _load(header + b"end_header\n" + body, "ply")
     if len(faces) < counts.get(b"face", 0):
         raise EOFError
     return vertices, faces
+
+
+def _only_triangles(header: bytes, body: bytes) -> tuple[bytes, bytes]:
+    """Split the polygons of a binary PLY. Blender mixes them with triangles, which trimesh cannot read."""
+    if not (layout := _PLAIN_PLY.search(header)):
+        return header, body
+    start = int(layout["vertices"]) * sum(_PLY_BYTES.get(kind, 4) for kind in layout["columns"].split()[1::3])
+    if len(body) - start == 13 * int(layout["faces"]):  # A triangle takes 1 + 3 * 4 bytes.
+        return header, body
+    at, triangles = start, []
+    for _ in range(int(layout["faces"])):
+        first, end = body[at + 1 : at + 5], at + 1 + 4 * body[at]
+        triangles += [b"\3" + first + body[second : second + 8] for second in range(at + 5, end - 4, 4)]
+        at = end
+    header = header[: layout.start("faces")] + b"%d" % len(triangles) + header[layout.end("faces") :]
+    return header, body[:start] + b"".join(triangles)
 
 
 def _parse_obj(data: bytes) -> Mesh:

@@ -1,16 +1,14 @@
 """Reading surfaces from whatever files hold them."""
 
-import glob
-import os
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from numbers import Integral
 from pathlib import Path
 
 from shapecov._errors import ShapecovError, listing, warn
-from shapecov._files import PathLike, user_path
 from shapecov._progress import progress
+from shapecov.io.files import Sources, named_paths, visible_files
 from shapecov.io.surfaces.extras import MissingExtraError, parsing
 from shapecov.io.surfaces.meshes import MESH_FORMATS, read_mesh
 from shapecov.io.surfaces.polygons import check_bytes
@@ -20,9 +18,8 @@ from shapecov.io.surfaces.voxels import Labels, enclose, select, touches_edge
 from shapecov.shapes.meshes import Surface
 from shapecov.shapes.meshes.cleaning import check_solid, share_faces, tidy_all, weld
 
-Sources = PathLike | Iterable[PathLike]
-
 _SUFFIXES = (*MESH_FORMATS, *VOLUME_SUFFIXES, ".dcm")
+_LFS_POINTER = b"version https://git-lfs"
 _KINDS = "STL, PLY, OBJ, OFF, VTK or VTP meshes, NIfTI or NRRD label volumes, or DICOM RT structure sets"
 
 
@@ -50,7 +47,9 @@ def read_surfaces(
     dict of str to Surface
         By the names of their files, and in those files' coordinates.
     """
-    wanted, files = _as_labels(labels), _list_files(source)
+    wanted, (files, others) = _as_labels(labels), _list_files(source)
+    if others:
+        warn(f"Passed over what holds no surfaces: {listing(path.name for path in others)}.")
     if wanted and all(_suffix(path) in MESH_FORMATS for path in files):
         raise ShapecovError("Meshes have no labels to choose among. Leave out labels= (--labels).")
     surfaces, faults, cut_off = {}, [], []
@@ -78,7 +77,7 @@ def read_surfaces(
 def holds_surfaces(source: Sources) -> bool:
     """Whether some files or folders are for `read_surfaces`, going by names and headers alone."""
     with suppress(ShapecovError):
-        for path in _list_files(source):
+        for path in _list_files(source)[0]:
             try:
                 if _suffix(path) not in VOLUME_SUFFIXES or min(volume_shape(path)) > 1:
                     return True
@@ -91,12 +90,14 @@ def _read(path: Path, labels: Labels | None) -> tuple[Surface, bool]:
     """A file's surface, and whether the edge of an image cuts it off."""
     suffix = _suffix(path)
     with naming(path):
+        with parsing("a file"), path.open("rb") as file:
+            if file.read(len(_LFS_POINTER)) == _LFS_POINTER:
+                raise ShapecovError("It is only Git LFS's pointer to the data. Fetch that with: git lfs pull")
         if suffix in VOLUME_SUFFIXES:
             volume = load_volume(path)
             inside = select(volume, labels)
             return enclose(inside, volume.affine, str(path), volume.frame), touches_edge(inside)
-        with parsing("a file"):
-            check_bytes(path.stat().st_size)
+        check_bytes(path.stat().st_size)
         surface = read_mesh(path, suffix) if suffix in MESH_FORMATS else read_structure(path, labels)
         check_solid(surface)
     return surface, False
@@ -116,7 +117,9 @@ def _tidied(surfaces: dict[str, Surface]) -> dict[str, Surface]:
 def _as_labels(labels: int | str | Iterable[int | str] | None) -> Labels | None:
     if labels is None:
         return None
-    given = list(labels) if isinstance(labels, Iterable) and not isinstance(labels, str) else [labels]
+    given = (
+        list(labels) if isinstance(labels, Iterable) and not isinstance(labels, str | Mapping) else [labels]
+    )
     if not given or not all(isinstance(label, str | Integral) for label in given):
         raise ShapecovError(
             f"labels must be whole numbers or names, as in [1, 2] or 'Heart', got {labels!r}."
@@ -124,36 +127,28 @@ def _as_labels(labels: int | str | Iterable[int | str] | None) -> Labels | None:
     return given
 
 
-def _list_files(source: Sources) -> list[Path]:
-    try:
-        paths = [user_path(name) for name in ([source] if isinstance(source, str | os.PathLike) else source)]
-    except TypeError:
-        raise ShapecovError("Name a file, a folder or a list of them. For arrays, use Surface.") from None
-    if not paths:
-        raise ShapecovError("The list of files is empty. Name at least one.")
-    try:
-        return list(dict.fromkeys(file for path in paths for file in _expand(path)))
-    except OSError as error:
-        raise ShapecovError(f"Cannot read {error.filename}: {error.strerror}. Check the name.") from None
+def _list_files(source: Sources) -> tuple[list[Path], list[Path]]:
+    """The files to read, and the other files that were named. Those in a folder go unmentioned."""
+    files: list[Path] = []
+    others: list[Path] = []
+    for path in named_paths(source, "Surface"):
+        if path.is_dir():
+            if not (found := list(filter(_may_be_surface, visible_files(path)))):
+                raise ShapecovError(f"{path} holds no {_KINDS}. Subfolders are not searched, so name them.")
+            files += found
+        else:
+            (files if _may_be_surface(path) else others).append(path)
+    if files:
+        return list(dict.fromkeys(files)), others
+    if _suffix(others[0]):  # Reading will say what kind of DICOM it is.
+        return others[:1], []
+    raise ShapecovError(f"{others[0]} is not named as a surface. Give {_KINDS}.")
 
 
-def _expand(path: Path) -> list[Path]:
-    if path.is_file():
-        if not _suffix(path):
-            raise ShapecovError(f"{path} is not named as a surface. Give {_KINDS}.")
-        return [path]
-    # Windows leaves patterns for the program to expand.
-    entries = path.iterdir() if path.is_dir() else map(Path, glob.glob(str(path)))  # noqa: PTH207
-    visible = sorted(entry for entry in entries if entry.is_file() and not entry.name.startswith("."))
-    if not visible and not path.is_dir():
-        raise ShapecovError(f"There is no file or folder {path}. Check the name.")
-    # Structure sets usually lie among the slices of their scan.
-    known = [
-        file for file in visible if _suffix(file) and (_suffix(file) != ".dcm" or is_structure_set(file))
-    ]
-    if not known:
-        raise ShapecovError(f"{path} holds no {_KINDS}. Subfolders are not searched, so name them.")
-    return known
+def _may_be_surface(path: Path) -> bool:
+    """Going by its name. Structure sets lie among the slices of their scan, so DICOM needs a look inside."""
+    with parsing("DICOM"):
+        return is_structure_set(path) if _suffix(path) == ".dcm" else bool(_suffix(path))
 
 
 def _suffix(path: Path) -> str:

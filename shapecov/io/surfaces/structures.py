@@ -8,7 +8,7 @@ import numpy as np
 from shapecov._errors import ShapecovError, listing
 from shapecov._typing import Bools, Floats
 from shapecov.io.surfaces.extras import parsing, require
-from shapecov.io.surfaces.voxels import Labels, enclose, find_name
+from shapecov.io.surfaces.voxels import Labels, depth_inside, enclose, find_name
 from shapecov.shapes.meshes import Surface
 
 # The UID of the class RT Structure Set Storage, which a file names near its start.
@@ -32,6 +32,11 @@ def read_structure(path: Path, labels: Labels | None) -> Surface:
     """The surface around the named structures of a file."""
     with parsing("a DICOM RT structure set"):
         dataset = require("pydicom").dcmread(path, force=True)
+        if "StructureSetROISequence" not in dataset and dataset.SOPClassUID != _CLASS.decode():
+            raise ShapecovError(
+                f"It is no structure set, but {dataset.SOPClassUID.name}. Give the RTSTRUCT file, or export "
+                "the segmentation as NIfTI or NRRD."
+            )
         names = {int(each.ROINumber): str(each.ROIName) for each in dataset.StructureSetROISequence}
         if (sequence := dataset.get_item("ROIContourSequence")).is_raw and (
             len(sequence.value) < sequence.length < 0xFFFFFFFF
@@ -98,12 +103,20 @@ def _fill(stacks: list[list[Floats]]) -> tuple[Bools, Floats]:
             rows, columns = require("skimage.draw").polygon(*((local - corner)[:, :2] / pixel).T, own.shape)
             own[rows, columns, np.abs(heights - local[:, 2].mean()).argmin()] ^= True
         drawn |= own
-    above = np.searchsorted(heights, levels).clip(1, len(heights) - 1)
-    nearest = np.abs(levels[:, None] - heights).argmin(axis=1)
-    bridged = heights[above] - heights[above - 1] < (_SKIPPED + 1.5) * usual
-    inside = drawn[:, :, nearest] & (bridged | (np.abs(levels - heights[nearest]) <= usual / 2))
+    inside = np.stack([_section(drawn, heights, level, usual) for level in levels], axis=-1)
     if not inside.any():
         raise ShapecovError("The contours enclose nothing. Draw the structure again.")
     affine = np.eye(4)
     affine[:3] = np.column_stack([axes * [pixel, pixel, thickness], axes @ corner])
     return inside, affine
+
+
+def _section(drawn: Bools, heights: Floats, level: float, usual: float) -> Bools:
+    """The pixels (i, j) at some level, from those drawn (i, j, h) at `heights` that are `usual` apart."""
+    above = np.searchsorted(heights, level).clip(1, len(heights) - 1)
+    gap, nearest = heights[above] - heights[above - 1], np.abs(heights - level).argmin()
+    if (apart := abs(heights[nearest] - level)) <= _SAME_PLANE or gap >= (_SKIPPED + 1.5) * usual:
+        return np.asarray(drawn[:, :, nearest] & (apart <= usual / 2))
+    lower, upper = (depth_inside(np.pad(drawn[:, :, at], 1), np.ones(2)) for at in (above - 1, above))
+    share = (heights[above] - level) / gap
+    return np.asarray(share * lower + (1 - share) * upper > 0)[1:-1, 1:-1]

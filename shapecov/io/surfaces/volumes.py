@@ -14,12 +14,14 @@ from numpy.typing import NDArray
 from shapecov._errors import ShapecovError
 from shapecov._memory import require_memory
 from shapecov._typing import Floats
+from shapecov.io.assembly.units import MILLIMETRES
+from shapecov.io.records import LineError
 from shapecov.io.surfaces.extras import MissingExtraError, parsing, require
 
 VOLUME_SUFFIXES = (".nii.gz", ".nii", ".seg.nrrd", ".nrrd", ".nhdr")
 MOST_VOXELS = 1_000_000_000
 
-_MILLIMETRES = {"meter": 1e3, "m": 1e3, "cm": 10.0, "micron": 1e-3, "microns": 1e-3, "um": 1e-3}
+_MILLIMETRES = MILLIMETRES | {"meter": 1e3, "micron": 1e-3, "microns": 1e-3}
 
 
 @dataclass(frozen=True)
@@ -57,10 +59,10 @@ def naming(path: Path) -> Iterator[None]:
     """Begin a refusal with the file that it is about."""
     try:
         yield
+    except (MissingExtraError, LineError):
+        raise
     except ShapecovError as error:
-        if isinstance(error, MissingExtraError) or str(error).startswith(f"{path}: "):
-            raise
-        raise ShapecovError(f"{path}: {error}") from error
+        raise LineError(path, None, str(error)) from error
 
 
 def _is_nifti(path: Path) -> bool:
@@ -80,9 +82,12 @@ def _load_nifti(path: Path) -> Volume:
     _check_size(image.shape)
     if math.prod(image.shape[3:]) > 1:
         raise ShapecovError(f"The file holds {math.prod(image.shape[3:])} images. Save each by itself.")
-    affine = np.array(image.affine, dtype=float)
+    # A header may give only a spacing. nibabel would then flip x, and turn a left bone into a right one.
+    placed = bool(image.header["sform_code"] or image.header["qform_code"])
+    spacing = (*image.header.get_zooms(), 1, 1)[:3]
+    affine = np.array(image.affine if placed else np.diag([*spacing, 1]), dtype=float)
     affine[:3] *= _MILLIMETRES.get(image.header.get_xyzt_units()[0], 1)
-    return Volume(np.asarray(image.dataobj).reshape(*(*image.shape, 1, 1)[:3], 1), affine, "RAS")
+    return Volume(np.asarray(image.dataobj).reshape(*(*image.shape, 1, 1)[:3], 1), affine, "RAS" * placed)
 
 
 def _load_nrrd(path: Path) -> Volume:

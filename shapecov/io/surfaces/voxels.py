@@ -100,19 +100,25 @@ def touches_edge(inside: Bools) -> bool:
     return any(max(areas[0], areas[-1]) > areas.max() / 2 for areas in sections)
 
 
+def depth_inside(region: Bools, pixel: Floats) -> Floats:
+    """How far each pixel (i, j) of a size (2,) lies inside the outline of a region. Outside is negative."""
+    from scipy import ndimage  # slow to load
+
+    inward, outward = (ndimage.distance_transform_edt(side, pixel) for side in (region, ~region))
+    return np.where(region, inward - pixel.min() / 2, pixel.min() / 2 - outward)
+
+
 def _between_slices(solid: Bools, pixel: Floats, factor: int) -> NDArray[np.float32]:
     """A function that is positive inside, on `factor` times as many slices (the first axis).
 
     It interpolates each slice's signed distance from its outline, so one outline grows into the next.
     """
-    from scipy import ndimage  # slow to load
     from scipy.interpolate import CubicSpline  # slow to load
 
     depths = np.zeros(solid.shape, dtype=np.float32)
     drawn = np.flatnonzero(solid.any(axis=(1, 2)))
     for at in drawn:
-        inward, outward = (ndimage.distance_transform_edt(side, pixel) for side in (solid[at], ~solid[at]))
-        depths[at] = np.where(solid[at], inward - pixel.min() / 2, pixel.min() / 2 - outward)
+        depths[at] = depth_inside(solid[at], pixel)
     for at in np.setdiff1d(np.arange(len(solid)), drawn):  # The solid ends in a dome, short of this slice.
         last = depths[drawn[np.abs(drawn - at).argmin()]]
         depths[at] = np.minimum(last, 0) - last.max() / 2
