@@ -9,14 +9,11 @@ from pathlib import Path
 import numpy as np
 
 from shapecov._errors import ShapecovError
-from shapecov._typing import Floats, Ints
 from shapecov.io.surfaces.extras import parsing, require
-from shapecov.io.surfaces.polygons import no_mesh, triangulate
+from shapecov.io.surfaces.polygons import Mesh, no_mesh, triangulate
 from shapecov.io.surfaces.vtk_legacy import parse_vtk
 from shapecov.io.surfaces.vtk_xml import parse_vtp
 from shapecov.shapes.meshes import Surface
-
-Mesh = tuple[Floats, Ints]
 
 _STL_HEADER, _STL_TRIANGLE = 84, 50  # bytes
 # The header of a PLY that has only vertices and faces, and whose faces have only their corners.
@@ -29,8 +26,6 @@ _PLY_BYTES = {  # The other types take 4.
     **dict.fromkeys(b"short ushort int16 uint16".split(), 2),
     **dict.fromkeys(b"double float64".split(), 8),
 }
-# 3D Slicer states the frame in a comment near the top of the file, or in XML by the codes of its letters.
-_FRAMES = {"RAS": rb'SPACE=RAS|"SPACE"[^<]*82 65 83', "LPS": rb'SPACE=LPS|"SPACE"[^<]*76 80 83'}
 
 
 def read_mesh(path: Path, suffix: str) -> Surface:
@@ -41,7 +36,7 @@ def read_mesh(path: Path, suffix: str) -> Surface:
         if not data.strip():
             raise ShapecovError("The file is empty. Export it again.")
         try:
-            vertices, faces = parse(data)
+            vertices, faces, frame = parse(data)
         except ValueError as error:
             if re.search(r"float: b?'[-+]?\d+,\d", str(error)):
                 raise ShapecovError(
@@ -53,7 +48,8 @@ def read_mesh(path: Path, suffix: str) -> Surface:
             f"The mesh has no faces, only points, and {kind} is not read as landmarks. Export it as a "
             "surface of triangles or, if the points are landmarks, as rows of x y z."
         )
-    frame = next((name for name, pattern in _FRAMES.items() if re.search(pattern, data[:2000])), "")
+    if stated := re.search(rb"SPACE=(RAS|LPS)", data[:2000]):  # 3D Slicer's comment
+        frame = stated[1].decode()
     return Surface(vertices, faces, source=str(path), frame=frame)
 
 
@@ -71,7 +67,7 @@ def _load(data: bytes, kind: str) -> Mesh:
     mesh = require("trimesh").load(io.BytesIO(data), kind, **options)
     if not hasattr(mesh, "vertices"):
         raise no_mesh()
-    return mesh.vertices, getattr(mesh, "faces", np.empty((0, 3), dtype=np.intp))
+    return Mesh(mesh.vertices, getattr(mesh, "faces", np.empty((0, 3), dtype=np.intp)))
 
 
 def _parse_stl(data: bytes) -> Mesh:
@@ -85,7 +81,7 @@ def _parse_stl(data: bytes) -> Mesh:
     if text.rfind(b"endsolid") <= text.rfind(b"facet"):
         raise EOFError
     corners = np.array(re.findall(rb"vertex\s+(\S+)\s+(\S+)\s+(\S+)", text), dtype=float)
-    return corners, np.arange(len(corners)).reshape(-1, 3)
+    return Mesh(corners, np.arange(len(corners)).reshape(-1, 3))
 
 
 def _parse_ply(data: bytes) -> Mesh:
@@ -103,10 +99,10 @@ def _parse_ply(data: bytes) -> Mesh:
         body = b"\n".join(rows)
     else:
         header, body = _only_triangles(header, body)
-    vertices, faces = _load(header + b"end_header\n" + body, "ply")
-    if len(faces) < counts.get(b"face", 0):
+    mesh = _load(header + b"end_header\n" + body, "ply")
+    if len(mesh.faces) < counts.get(b"face", 0):
         raise EOFError
-    return vertices, faces
+    return mesh
 
 
 def _only_triangles(header: bytes, body: bytes) -> tuple[bytes, bytes]:
@@ -138,7 +134,8 @@ def _parse_obj(data: bytes) -> Mesh:
             sizes.append(len(words))
     if min(sizes, default=3) < 3:
         raise EOFError
-    return np.array(vertices, dtype=float), triangulate(np.array(corners, np.intp), np.array(sizes, np.intp))
+    faces = triangulate(np.array(corners, np.intp), np.array(sizes, np.intp))
+    return Mesh(np.array(vertices, dtype=float), faces)
 
 
 def _parse_off(data: bytes) -> Mesh:
@@ -150,7 +147,7 @@ def _parse_off(data: bytes) -> Mesh:
     corners = np.array([word for row in listed for word in row[1 : 1 + int(row[0])]], dtype=np.intp)
     if len(rows) < points + polygons or len(corners) < sizes.sum():
         raise EOFError
-    return np.array([row[:3] for row in rows[:points]], dtype=float), triangulate(corners, sizes)
+    return Mesh(np.array([row[:3] for row in rows[:points]], dtype=float), triangulate(corners, sizes))
 
 
 MESH_FORMATS: dict[str, tuple[str, Callable[[bytes], Mesh]]] = {

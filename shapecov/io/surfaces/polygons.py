@@ -1,12 +1,22 @@
-"""From the polygons and strips of mesh files to triangles."""
+"""What the parsers of mesh files share: their result, its triangles and their limit."""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from shapecov._errors import ShapecovError
-from shapecov._typing import Ints
+from shapecov._typing import Floats, Ints
 
 # The most that a mesh or structure file may take, packed or unpacked: ten million triangles of STL.
 MOST_BYTES = 500_000_000
+
+
+class Mesh(NamedTuple):
+    """What a parser finds, before it is checked."""
+
+    vertices: Floats  # (v, 3)
+    faces: Ints  # (f, 3)
+    frame: str = ""
 
 
 def triangulate(corners: Ints, sizes: Ints, *, strips: bool = False) -> Ints:

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from shapecov._errors import ShapecovError
-from shapecov._typing import Floats, Ints
-from shapecov.io.surfaces.polygons import no_mesh, triangulate
+from shapecov._typing import Ints
+from shapecov.io.surfaces.polygons import Mesh, no_mesh, triangulate
 
 _TYPES = {b"float": ">f4", b"double": ">f8", b"vtktypeint64": ">i8", b"long": ">i8"}
 _SECTION = re.compile(
@@ -16,7 +16,7 @@ _SECTION = re.compile(
 _ARRAY = re.compile(rb"(?im)^[ \t]*(?:OFFSETS|CONNECTIVITY)[ \t]+(\w+)[ \t]*\r?\n")
 
 
-def parse_vtk(data: bytes) -> tuple[Floats, Ints]:
+def parse_vtk(data: bytes) -> Mesh:
     """The vertices (v, 3) and triangles (f, 3) of a file."""
     header = re.search(rb"(?i)\n\s*(ASCII|BINARY)\s+DATASET\s+(\w+)", data[:2000])
     if not header:
@@ -36,7 +36,7 @@ def parse_vtk(data: bytes) -> tuple[Floats, Ints]:
             faces.append(triangulate(*_cells(stream, count, int(section[3])), strips=name != b"POLYGONS"))
     if vertices is None:
         raise no_mesh()
-    return vertices, np.concatenate(faces)
+    return Mesh(vertices, np.concatenate(faces))
 
 
 class _Stream:

@@ -12,9 +12,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from shapecov._errors import ShapecovError
-from shapecov._typing import Floats, Ints
-from shapecov.io.surfaces.polygons import check_bytes, no_mesh, triangulate
+from shapecov._typing import Floats
+from shapecov.io.surfaces.polygons import Mesh, check_bytes, no_mesh, triangulate
 
+_SPACE = "PolyData/FieldData/*[@Name='SPACE']"
 # Each takes a packed part and the most bytes that it may give.
 _UNPACKERS: dict[str, Callable[[bytes, int], bytes]] = {
     "vtkZLibDataCompressor": lambda part, most: zlib.decompressobj().decompress(part, most),
@@ -22,7 +23,7 @@ _UNPACKERS: dict[str, Callable[[bytes, int], bytes]] = {
 }
 
 
-def parse_vtp(data: bytes) -> tuple[Floats, Ints]:
+def parse_vtp(data: bytes) -> Mesh:
     """The vertices (v, 3) and triangles (f, 3) of a file, with all its pieces together."""
     if b"<!DOCTYPE" in data[:2000]:  # VTK writes none, and its entities can swell without bound.
         raise ValueError
@@ -47,7 +48,7 @@ def parse_vtp(data: bytes) -> tuple[Floats, Ints]:
         vertices.append(arrays.read(piece, "Points/DataArray").reshape(-1, 3).astype(float))
     if not vertices:
         raise no_mesh()
-    return np.concatenate(vertices), np.concatenate(faces)
+    return Mesh(np.concatenate(vertices), np.concatenate(faces), arrays.frame())
 
 
 @dataclass(frozen=True)
@@ -71,8 +72,16 @@ class _Arrays:
             block = _decode((element.text or "").encode())
         return np.frombuffer(self._unpack(block), self._type(element.attrib["type"]))
 
+    def frame(self) -> str:
+        """The frame that 3D Slicer states in a field, by the codes of its letters."""
+        if self.root.find(_SPACE) is None:
+            return ""
+        name = self.read(self.root, _SPACE).astype(np.uint8).tobytes().rstrip(b"\0")
+        return name.decode() if name in (b"RAS", b"LPS") else ""
+
     def _type(self, name: str) -> np.dtype[np.generic]:
-        return np.dtype(name.lower()).newbyteorder(">" if self.root.get("byte_order") == "BigEndian" else "<")
+        kind = np.dtype("uint8" if name == "String" else name.lower())
+        return kind.newbyteorder(">" if self.root.get("byte_order") == "BigEndian" else "<")
 
     def _unpack(self, block: bytes) -> bytes:
         """A block begins with its length, or with a table of its packed parts."""

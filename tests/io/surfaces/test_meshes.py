@@ -1,3 +1,4 @@
+import base64
 import re
 import sys
 from functools import partial
@@ -126,6 +127,9 @@ def test_the_pieces_of_a_vtp_are_joined(save, read_one):
 def test_the_frame_that_slicer_states_is_kept(save, read_one):
     assert read_one(save(vtk(title="3D Slicer output. SPACE=RAS"), "a.vtk")).frame == "RAS"
     assert read_one(save(stl_binary(header=b"3D Slicer output. SPACE=LPS"), "a.stl")).frame == "LPS"
+    letters = base64.b64encode(b"\4\0\0\0RAS\0")
+    field = b'<FieldData><Array type="String" Name="SPACE" format="binary">%s</Array></FieldData>' % letters
+    assert read_one(save(vtp().replace(b"<Piece", field + b"<Piece"), "a.vtp")).frame == "RAS"
 
 
 def test_a_mesh_that_is_inside_out_or_wound_at_random_faces_outward(save, read_one):
