@@ -30,6 +30,8 @@ _OVERHANG = 0.5
 _EXTENSION_ANGLE = 0.2
 # Newton steps toward the nearest point of a piece, each of at most one spacing. A judgement.
 _PROJECTION_STEPS = 3
+# Over a landmark's slide. A corner may lie far out in its tails, where a few points would miss it.
+_QUADRATURE_POINTS = 24
 
 
 @dataclass(frozen=True)
@@ -46,10 +48,13 @@ class Anchors:
 
     def bending(self, covariance: Floats) -> Floats:
         """What to add to their covariances (c, d, d), because a landmark that slides follows the bends."""
-        slides = np.sqrt(np.einsum("ci,cij,cj->c", self.tangents, covariance, self.tangents))
-        # Three-point Gauss-Hermite quadrature, whose middle point adds nothing.
-        moves = self.swerves(np.outer([-1, 1], 3**0.5 * slides))
-        return np.asarray(np.einsum("sci,scj->cij", moves, moves) / 6)
+        with_slide = np.einsum("cij,cj->ci", covariance, self.tangents)
+        deviations = np.sqrt(np.vecdot(with_slide, self.tangents))
+        nodes, weights = np.polynomial.hermite_e.hermegauss(_QUADRATURE_POINTS)
+        straight = nodes[:, None, None] * with_slide / np.where(deviations > 0, deviations, 1)[:, None]
+        bent = straight + self.swerves(np.outer(nodes, deviations))
+        before, after = (np.einsum("s,sci,scj->cij", weights, each, each) for each in (straight, bent))
+        return np.asarray((after - before) / weights.sum())
 
     def swerves(self, slides: Floats) -> Floats:
         """How far (s, c, d) the piece leaves its tangents, after slides (s, c) along it."""

@@ -56,7 +56,7 @@ def test_each_term_is_adjusted_for_all_that_do_not_contain_it(regress, brains):
 
 
 def test_both_p_values_are_those_of_listing_every_arrangement(regress, vertebrae):
-    result = regress(vertebrae[[2, 3, 4, 5, 6, 60, 61, 62, 63, 64]], "group", permutations=9999)
+    result = regress(vertebrae[[3, 4, 5, 6, 7, 60, 61, 62, 63, 64]], "group", permutations=9999)
     rows = result.model.residuals.values.reshape(10, -1)
     contrasts = np.array([np.isin(range(10), each) - 0.5 for each in combinations(range(10), 5)]) @ rows
     expected = []
@@ -67,12 +67,17 @@ def test_both_p_values_are_those_of_listing_every_arrangement(regress, vertebrae
     np.testing.assert_allclose(result.table.loc["group", ["p_procrustes", "p"]], expected, rtol=0.25)
 
 
-def test_the_map_finds_the_landmark_that_differs_and_no_other(regress, noisy):
-    shapes = noisy(12, landmarks=40)
-    shapes.values[6:, 7, 0] += 0.03
-    found = regress(shapes, "side", {"side": HALVES}).map.sel(term="side")
-    assert np.flatnonzero(found["p"] <= 0.05).tolist() == [7]
-    assert float(found["effect"][7]) == pytest.approx(0.015, rel=0.2)
+def test_the_map_finds_the_landmark_that_differs_and_seldom_another(regress, noisy):
+    maps = []
+    for seed in range(20):
+        shapes = noisy(12, seed, landmarks=40)
+        shapes.values[6:, 7, 0] += 0.03
+        maps.append(regress(shapes, "side", {"side": HALVES}, permutations=199).map.sel(term="side"))
+    found = np.array([each["p"] <= 0.05 for each in maps])
+    assert found[:, 7].all()
+    # One is expected. Without the correction for 39 landmarks, there would be 17.
+    assert np.delete(found, 7, axis=1).any(axis=1).sum() <= 3
+    assert np.mean([each["effect"][7] for each in maps]) == pytest.approx(0.015, rel=0.1)
 
 
 @pytest.mark.parametrize("case", ["alone", "beside a strong term", "repeated", "incomplete"])

@@ -122,6 +122,9 @@ def test_copies_of_a_specimen_are_no_more_evidence(regress, noisy):
     np.testing.assert_allclose(thrice.table["p_procrustes"], once.table["p_procrustes"], atol=0.06)
 
 
-def test_the_default_prior_finds_what_the_classical_test_misses(vertebrae):
-    table = shapecov.regress(vertebrae[[4, 5, 6, 7, 8, 34, 35, 36, 37, 38]], "group").table
-    assert table["p"].item() < 0.02 < 0.05 < table["p_procrustes"].item()
+def test_the_default_prior_finds_a_small_change_that_large_variation_hides_from_the_classical_test(noisy):
+    shapes = noisy(12)
+    shapes.values[..., 1] *= np.tile([0.5, 0.7, 0.9, 1.1, 1.3, 1.5], 2)[:, None]
+    shapes.values[6:, 9, 0] += 0.03
+    table = shapecov.regress(shapes.assign_coords(side=("specimen", list("aaaaaabbbbbb"))), "side").table
+    assert table["p"].item() < 0.02 < 0.2 < table["p_procrustes"].item()
