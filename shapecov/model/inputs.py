@@ -73,11 +73,9 @@ class Predictor:
 
     def project(self, values: Floats, ids: Ids, *, directions: Floats) -> list[Floats]:
         """Scores (n, modes) along `directions` (modes, p)."""
-        values, completer, calibration = (
-            self.admit(values, ids)[0],
-            self.fitted.completer,
-            self.fitted.calibration,
-        )
+        values = self.admit(values, ids)[0]
+        completer = self.fitted.completer
+        calibration = self.fitted.calibration
         filled, misfits = completer.measure(values)
         misfits = np.maximum(misfits / calibration.limits.usual, calibration.own_misfits(values))
         self._name_misfits(ids, misfits, "its scores")

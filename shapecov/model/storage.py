@@ -52,12 +52,10 @@ Json = dict[str, Any]
 
 def save(labels: xr.Dataset, fitted: Fitted, path: PathLike, overwrite: bool) -> None:
     """Write a model, atomically."""
-    specimens, mirror, chosen, filler = (
-        fitted.specimens,
-        fitted.template.mirror,
-        fitted.selection,
-        fitted.sample.filler,
-    )
+    specimens = fitted.specimens
+    mirror = fitted.template.mirror
+    chosen = fitted.selection
+    filler = fitted.sample.filler
     arrays: dict[str, Floats] = {
         "aligned": specimens.aligned,
         "reference": specimens.frame.reference,

@@ -165,10 +165,8 @@ def _refuse_other_things(given: object) -> None:
     if isinstance(given, str | PathLike):
         what, remedy = "the name of a file", f"Pass shapecov.read({str(given)!r})"
     elif isinstance(given, Mapping):
-        what, remedy = (
-            "a mapping",
-            "Give outlines landmarks with from_outlines, and meshes with from_surfaces",
-        )
+        what = "a mapping"
+        remedy = "Give outlines landmarks with from_outlines, and meshes with from_surfaces"
     elif hasattr(given, "selection"):
         what, remedy = "a model", "Pass the shapes that it was fitted to"
     elif not (hasattr(given, "__array__") or isinstance(given, Iterable)):

@@ -65,17 +65,13 @@ def measure_misfits(precision: Precision, residuals: Floats, missing: Bools, dim
     The first is that of the whole shape, for each degree of freedom. The second is that of its worst
     landmark given the others, as one stray landmark among hundreds hardly moves the first.
     """
-    d, residuals, misfits = (
-        residuals.shape[1] // missing.shape[1],
-        residuals.copy(),
-        np.zeros((len(missing), 2)),
-    )
+    d = residuals.shape[1] // missing.shape[1]
+    residuals = residuals.copy()
+    misfits = np.zeros((len(missing), 2))
     for lost, members in by_pattern(missing):
         if lost.any() and dimension > d * lost.sum():
-            conditional, index = (
-                precision.hide(np.flatnonzero(lost)),
-                coordinate_index(np.flatnonzero(lost), d),
-            )
+            conditional = precision.hide(np.flatnonzero(lost))
+            index = coordinate_index(np.flatnonzero(lost), d)
             residuals[np.ix_(members, index)] -= conditional.solve(conditional.gradient(residuals[members]))
     gradients, degrees = precision.apply(residuals), dimension - d * missing.sum(axis=1)
     misfits[:, 0] = np.maximum((gradients * residuals).sum(axis=1), 0) / np.maximum(degrees, 1)

@@ -62,10 +62,8 @@ def screen(model: Model, shapes: xr.DataArray | None = None) -> xr.Dataset:
     aligned = fitted.specimens.aligned
     facing = np.where(np.array([each.mirrored for each in verdicts])[:, None, None], flip(aligned), aligned)
     # Shapes with a known cause would hide a gap between the others, or pass for a population.
-    unexplained, minority = (
-        np.array([each.mirrored or not each.cured for each in verdicts]),
-        np.zeros(n, dtype=bool),
-    )
+    unexplained = np.array([each.mirrored or not each.cured for each in verdicts])
+    minority = np.zeros(n, dtype=bool)
     if unexplained.sum() >= LEAST_TO_JUDGE:
         minority[unexplained] = find_minority(flatten(fitted.sample.frame.align(facing[unexplained])))
     if minority.any():
@@ -107,10 +105,8 @@ def _views(fitted: Fitted, sound: Bools) -> list[View]:
         sample = Sample(
             sample.frame, aligned, specimens.missing[sound], specimens.groups[sound], sample.filler
         )
-        folds, estimate = (
-            make_folds(sample, fitted.estimator, everyone=True),
-            fitted.estimator.fit(sample.residuals),
-        )
+        folds = make_folds(sample, fitted.estimator, everyone=True)
+        estimate = fitted.estimator.fit(sample.residuals)
     models = dict.fromkeys(range(len(sound)), (estimate, sample.mean))
     for fold in folds:
         models |= dict.fromkeys(np.flatnonzero(sound)[fold.members].tolist(), (fold.estimate, fold.mean))

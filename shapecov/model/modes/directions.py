@@ -21,7 +21,7 @@ _ORTHOGONAL = 1e-10
 
 
 @dataclass(frozen=True)
-class Search:
+class Subspace:
     """The first `count` modes, sought among the MAP's leading eigenvectors and the shapes themselves."""
 
     sample: Sample

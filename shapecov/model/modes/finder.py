@@ -10,7 +10,7 @@ from shapecov._errors import ShapecovError
 from shapecov._typing import Floats
 from shapecov.covariance.estimate import Estimate
 from shapecov.covariance.psi import Psi
-from shapecov.model.modes.directions import Search
+from shapecov.model.modes.directions import Subspace
 from shapecov.model.modes.spread import hold_out
 from shapecov.model.modes.stability import Resamples
 from shapecov.shapes.symmetry import Mirror
@@ -78,7 +78,7 @@ class ModeFinder:
         """The modes after those already `found`, up to the number `end`."""
         sample = self.sample
         sought = min(end + _SPARE, sample.frame.dimension)
-        search = Search(sample, self.estimate, self.psi, self.mirror, self.rule, sought)
+        search = Subspace(sample, self.estimate, self.psi, self.mirror, self.rule, sought)
         earlier = np.concatenate([sample.residuals[:0], *(each.directions for each in found)])
         modes = search.of_model(earlier)[: end - len(earlier)]
         held, directions = hold_out(search, self.folds, modes), modes @ search.basis

@@ -8,7 +8,7 @@ from scipy.special import expit, logit, stdtrit
 
 from shapecov._progress import progress
 from shapecov._typing import Bools, Floats, Ints
-from shapecov.model.modes.directions import Search
+from shapecov.model.modes.directions import Subspace
 from shapecov.shapes.geometry import fixes_pose
 from shapecov.shapes.layout import by_pattern
 from shapecov.training.folds import Fold
@@ -21,7 +21,7 @@ _TINY = 1e-12
 
 
 @dataclass(frozen=True)
-class HeldOut:
+class HeldOutScores:
     """What m held-out shapes say of some modes."""
 
     squares: Floats  # (m, count), of their scores
@@ -65,7 +65,7 @@ class HeldOut:
         return np.outer(np.minimum(margin, -np.log(_TINY)), [-1, 1])
 
 
-def hold_out(search: Search, folds: Sequence[Fold], modes: Floats) -> HeldOut:
+def hold_out(search: Subspace, folds: Sequence[Fold], modes: Floats) -> HeldOutScores:
     """Score the held-out shapes of each fold, for modes (count, b) in the basis of a search."""
     sample, squares, information = search.sample, [], []
     # Models of format 1 have no filler, and keep their spreads, which take estimates for observations.
@@ -87,7 +87,9 @@ def hold_out(search: Search, folds: Sequence[Fold], modes: Floats) -> HeldOut:
     if discounts:
         by_landmark = _with_usual_values(by_landmark, np.concatenate([fold.unscored for fold in folds]))
     subjects = np.unique(sample.groups[np.concatenate([fold.members for fold in folds])], return_inverse=True)
-    return HeldOut(np.concatenate(squares), np.concatenate(information), by_landmark.sum(axis=1), subjects[1])
+    return HeldOutScores(
+        np.concatenate(squares), np.concatenate(information), by_landmark.sum(axis=1), subjects[1]
+    )
 
 
 def _observed_part(fold: Fold, functionals: Floats, variances: Floats) -> tuple[Floats, Floats]:

@@ -48,10 +48,8 @@ class Resamples:
         scores = [sample.residuals[held] @ axes.T for held in clusters]
         even = np.full(len(clusters), 1 / len(clusters))
         times = np.random.default_rng(0).multinomial(len(clusters), even, _RESAMPLES)
-        sums, counts = (
-            times @ np.array([each.sum(axis=0) for each in scores]),
-            times @ list(map(len, clusters)),
-        )
+        sums = times @ np.array([each.sum(axis=0) for each in scores])
+        counts = times @ list(map(len, clusters))
         scatters = np.tensordot(times, np.array([each.T @ each for each in scores]), 1)
         values, vectors = np.linalg.eigh(scatters - sums[:, :, None] * sums[:, None] / counts[:, None, None])
         resampled = (vectors.mT * (values > 1e-12 * values.max())[..., None])[:, ::-1]

@@ -12,7 +12,7 @@ from shapecov.stats.bidiagonal import log_wishart_integral
 from shapecov.stats.checks import data_matrix, fixed_seed, whole_number
 from shapecov.stats.map import cholesky_psi, resolve_degrees, whiten_rows
 from shapecov.stats.predictive.diagnostics import effective_size, pareto_k, pareto_limit
-from shapecov.stats.predictive.importance import Estimate, Posterior, Sampler, require_room
+from shapecov.stats.predictive.importance import Posterior, SampledDensities, Sampler, require_room
 from shapecov.stats.predictive.spectrum import Spectrum, Whitened
 
 _LEAST_DRAWS = 40
@@ -150,7 +150,7 @@ def exact_predictive(spectrum: Spectrum, alpha: float, nu: float) -> Predictive:
     return Predictive(exact_pointwise(spectrum, alpha, nu), infinite, -infinite, 0.0, 0)
 
 
-def sampled_predictive(estimate: Estimate) -> Predictive:
+def sampled_predictive(estimate: SampledDensities) -> Predictive:
     """Add the diagnostics to an importance sampling estimate."""
     weights = estimate.weights
     shapes = pareto_k(weights.reshape(len(weights), -1))

@@ -58,7 +58,7 @@ def _null_step(nu: float, p: int, q: int) -> float:
 
 
 @dataclass(frozen=True)
-class Estimate:
+class SampledDensities:
     """Log predictive densities (n,), their weights (n, length, chains), and their total's error."""
 
     pointwise: Floats
@@ -111,13 +111,13 @@ class Posterior:
         _, weights = self._weigh(spectrum.values[None] / alpha, nu)
         return float(effective_size(weights)[0] / weights.size)
 
-    def estimate(self, spectrum: Spectrum, alpha: float, nu: float) -> Estimate:
+    def estimate(self, spectrum: Spectrum, alpha: float, nu: float) -> SampledDensities:
         """Estimate the log predictive densities under this prior or one near it."""
         pointwise, weights, influence = self._estimate_from_head(spectrum, alpha, nu)
         if self._band.size < self._band.p:
             step, step_influence = self.sampler.null_step_beyond_head(nu)
             pointwise, influence = pointwise + step, influence + len(pointwise) * step_influence
-        return Estimate(pointwise, weights, error_of_mean(influence))
+        return SampledDensities(pointwise, weights, error_of_mean(influence))
 
     def relative_total(self, spectrum: Spectrum, alpha: float, nu: float) -> float:
         """Estimate their total up to a term that depends on nu alone, which saves the null draws."""

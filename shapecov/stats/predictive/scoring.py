@@ -128,11 +128,9 @@ class HeldOutScorer(Scorer):
         error, draws = 0.0, 0
         for count, scorer in self._strata(values).items():
             sampled, members = scorer.predictive(values), spectrum.strata[count].members
-            pointwise[members], ess[members], pareto_k[members] = (
-                sampled.pointwise,
-                sampled.ess,
-                sampled.pareto_k,
-            )
+            pointwise[members] = sampled.pointwise
+            ess[members] = sampled.ess
+            pareto_k[members] = sampled.pareto_k
             error, draws = error + sampled.monte_carlo_error, sampled.draws  # They share their seed.
         return Predictive(
             pointwise, ess, pareto_k, error, draws, approximate=int(np.isinf(ess).sum()) * (self.q > 1)

@@ -87,12 +87,10 @@ class Stratum(Spectrum):
 
     def __init__(self, cases: Sequence[HeldOut]) -> None:
         first = cases[0]
-        self.n, self.p, self.log_det, self.rank = (
-            first.trained + 1,
-            first.dimension,
-            first.log_det,
-            first.rank,
-        )
+        self.n = first.trained + 1
+        self.p = first.dimension
+        self.log_det = first.log_det
+        self.rank = first.rank
         self.members = np.concatenate([case.members for case in cases])
         self._wholes, self.folds = np.concatenate([case.spectra() for case in cases], axis=1)
         self.values = np.median(self._wholes, axis=0)
