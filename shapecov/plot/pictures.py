@@ -25,7 +25,7 @@ from shapecov.plot.facts import (
     spell_p,
     with_specimens,
 )
-from shapecov.plot.scenes.aligned import SPREADS, Artist
+from shapecov.plot.scenes.aligned import Artist
 from shapecov.plot.scenes.completed import completion_scene
 from shapecov.plot.scenes.parts import Joints, magnified
 from shapecov.plot.scenes.scene import Scene
@@ -85,7 +85,7 @@ def modes(
     modes : int or iterable of int, optional
         How many leading modes, or which ones, counted from 0. The default is the first four.
     magnify : float, optional
-        How many times to enlarge the movements. By default small ones in 3D are, and the legend says so.
+        How many times to enlarge the movements. By default each small mode in 3D is, and says so.
     y_down : bool, optional
         Whether y points down, as in images. The default is ``attrs["y_down"]`` of the shapes.
     ax : Axes or array of Axes, optional
@@ -99,11 +99,11 @@ def modes(
     found, artist = model.modes(max(numbers) + 1), Artist.of(model)
     steps, doubts = (found["spread"] * found["direction"]).values, mode_doubts(found)
     magnify = 1 if magnify is None and artist.is_flat else magnify
-    factor, scenes = artist.magnification(SPREADS * steps[numbers], magnify), []
+    scenes = []
     for number in numbers:
         one, doubt = found.isel(mode=number), ", ".join(doubts[number]) or "stable"
         text = f"Mode {number + 1}: {describe_share(one['share'].item())} ({describe_interval(one)})\n{doubt}"
-        scenes.append((text, artist.mode(steps[number], factor, both_ways=True)))
+        scenes.append((text, artist.mode(steps[number], magnify, both_ways=True)))
     return _show(scenes, artist.mean, _points_down(model.mean, y_down), ax, 3.2)
 
 
@@ -207,8 +207,9 @@ def _show(
     scenes = [scene for _, scene in titled]
     views = choose_views(scenes, shape, y_down, ax, focus)
     rows = draw(scenes, views, ax, inches if len(views) == 1 else 3.4)
+    titles_say = not own_keys and len({scene.magnify for scene in scenes}) > 1
     for (text, scene), row in zip(titled, rows, strict=True):
-        title(row[len(row) // 2], text)
+        title(row[len(row) // 2], text + magnified(scene.magnify) * titles_say)
         if own_keys:
             _legend(row[-1], [scene], foot=False)
     if not own_keys:
@@ -218,9 +219,9 @@ def _show(
 
 def _legend(ax: Axes, scenes: Sequence[Scene], foot: bool) -> None:
     if handles := entries(scenes):
-        legend(
-            ax, handles, "foot" if foot else "under", magnified(scenes[0].magnify).strip(", ").capitalize()
-        )
+        factor, *others = {scene.magnify for scene in scenes}
+        heading = "" if others else magnified(factor).strip(", ").capitalize()
+        legend(ax, handles, "foot" if foot else "under", heading)
 
 
 def _points_down(labelled: xr.DataArray | xr.Dataset, y_down: bool | None) -> bool:

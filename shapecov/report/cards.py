@@ -130,7 +130,7 @@ class Cards:
         """The leading modes. They start away from the mean, so that a printed page shows them too."""
         modes, slider = self._analysis.modes, Slider(-3, 3, "spreads")
         steps = (modes["spread"] * modes["direction"]).values
-        scenes = [self.artist.mode(step, self.artist.magnification(SPREADS * step[None])) for step in steps]
+        scenes = [self.artist.mode(step) for step in steps]
         points = np.concatenate([scene.extremes(end) for scene in scenes for end in (-SPREADS, SPREADS)])
         cards = []
         for mode, (scene, doubts) in enumerate(zip(scenes, mode_doubts(modes), strict=True)):
@@ -155,10 +155,7 @@ class Cards:
                 cards.append(card if artist.is_flat else replace(card, slider=Slider(0, 1, "")))
             scene = artist.effect_map(where["effect"].values, clear)
             text = wording.describe_map(clear, artist.joints.is_mesh)
-            yield (
-                term,
-                [*cards, self._card(f"map-{number}", "Where it lies", text, scene, points)],
-            )
+            yield term, [*cards, self._card(f"map-{number}", "Where it lies", text, scene, points)]
 
     @property
     def _room(self) -> int:

@@ -91,6 +91,18 @@ def test_arrows_are_magnified_but_their_colours_keep_the_datas_units(brain_model
     np.testing.assert_allclose(arrows.get_facecolor(), bar.to_rgba(true), atol=0.02)
 
 
+def test_a_small_mode_beside_a_large_one_gets_its_own_magnification(brains):
+    stretched = brains * (1 + np.linspace(-0.4, 0.4, 15)[:, None, None] * [1, 0, 0])
+    model = shapecov.fit(stretched, shapecov.BlockAR1(0.5, 1e-4))
+    large, small = plot.modes(model, 2, ax=Figure().subplots(2))
+    assert "magnified" not in large.get_title()
+    factor = int(small.get_title().rpartition("magnified ")[2][:-1])
+    (arrows,) = [each for each in small.collections if isinstance(each, Quiver)]
+    longest = np.linalg.norm((model.along_mode(1, [2])[0] - model.mean).values, axis=1).max()
+    assert longest < np.hypot(arrows.U, arrows.V).max() <= factor * longest
+    assert not words(small)[0]
+
+
 def test_titles_give_the_interval_and_the_doubts_of_a_mode(vertebrae):
     model = shapecov.fit(vertebrae[::10])
     found, (first, late) = model.modes(1), (ax.get_title() for ax in plot.modes(model, [0, 19]))

@@ -9,7 +9,7 @@ import xarray as xr
 
 from shapecov._typing import Bools, Floats, Ints
 from shapecov.model.model import Model
-from shapecov.plot.scenes.parts import Joints, extent, magnification
+from shapecov.plot.scenes.parts import NUMBERED_AT_MOST, Joints, extent, magnification
 from shapecov.plot.scenes.scene import ColourScale, Layer, Scene
 from shapecov.plot.scenes.units import Units
 from shapecov.plot.style import BOLD, GREY, GUESS, HIGH, LOW, MEAN, ONE, PALETTE, RING, SEEN, Pen
@@ -20,7 +20,6 @@ SPREADS = 2
 # A surface has its colours too, and folds sooner.
 _PLAIN, _PLAIN_ON_SURFACES = 0.08, 0.04
 _BEADED_AT_MOST = 120
-_NUMBERED_AT_MOST = 8
 _NUMBERS_IN_A_CROWD, _LOOSE_NUMBERS = 12, 40
 
 
@@ -99,7 +98,7 @@ class Artist:
                 layers += [*self._beaded(shape, SEEN, "specimen"), joints.dots(shape, ringed, GUESS)]
             else:
                 layers += [self._arrows(self.mean, steps[place], own, "specimen")]
-            layers += [self._numbers(shape, np.flatnonzero(ringed)[:_NUMBERED_AT_MOST])]
+            layers += [self._numbers(shape, np.flatnonzero(ringed)[:NUMBERED_AT_MOST])]
             scenes.append(Scene(layers, self.units, scale))
         return scenes
 
@@ -117,9 +116,10 @@ class Artist:
             layers = [*joints.shape(start, MEAN, labels[0]), self._arrows(start, step, values, labels[1])]
         return Scene(layers, self.units, scale, amount, magnify)
 
-    def mode(self, step: Floats, magnify: float, *, both_ways: bool = False) -> Scene:
+    def mode(self, step: Floats, magnify: float | None = None, *, both_ways: bool = False) -> Scene:
         """The mean moving along a mode, by a `step` (k, d) for each spread. In 2D it can go both ways."""
-        scene = self.movement(self.mean, step, SPREADS, magnify, ("mean", f"+{SPREADS} spreads"))
+        factor = self.magnification(SPREADS * step[None], magnify)
+        scene = self.movement(self.mean, step, SPREADS, factor, ("mean", f"+{SPREADS} spreads"))
         if not (both_ways and self.is_flat):
             return scene
         back = self._moving(self.mean, -step, LOW, f"\N{MINUS SIGN}{SPREADS} spreads")

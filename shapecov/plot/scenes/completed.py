@@ -9,7 +9,7 @@ from shapecov._typing import Bools, Floats
 from shapecov.completion.calibration import region_bound
 from shapecov.completion.uncertainty import landmark_errors
 from shapecov.plot.facts import known_landmarks
-from shapecov.plot.scenes.parts import Joints, extent, magnification, magnified
+from shapecov.plot.scenes.parts import NUMBERED_AT_MOST, Joints, extent, magnification, magnified
 from shapecov.plot.scenes.scene import ColourScale, Layer, Scene
 from shapecov.plot.scenes.units import Units
 from shapecov.plot.style import GREY, GUESS, SEEN, TRUE
@@ -17,7 +17,6 @@ from shapecov.plot.style import GREY, GUESS, SEEN, TRUE
 # By trial: a region that reaches less than half this share of the shape's length hides behind its dot.
 _VISIBLE = 0.02
 _OUTLINED_AT_MOST = 40
-_NUMBERED_AT_MOST = 8
 
 
 def completion_scene(
@@ -44,7 +43,7 @@ def completion_scene(
     pen = replace(SEEN, colour=GREY, width=1.0) if solid else SEEN
     spread = factor**2 * one["covariance"].values[~known]
     regions = Layer("regions", shape[~known], GUESS, f"95% region{magnified(factor)}", covariance=spread)
-    numbered = np.flatnonzero(~known & joints.loose & ((~known).sum() <= _NUMBERED_AT_MOST))
+    numbered = np.flatnonzero(~known & joints.loose & ((~known).sum() <= NUMBERED_AT_MOST))
     layers = [
         replace(regions, outlined=_uncrowded(shape[~known], spread)),
         joints.lines(shape, pen if trace is None else replace(pen, width=0.8), observed, paths=seen),

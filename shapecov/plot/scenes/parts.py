@@ -17,6 +17,8 @@ from shapecov.shapes.meshes import Surface, get_faces
 from shapecov.stats.checks import real_number
 
 MAGNIFICATIONS = (1, 2, 3, 5, 10, 20, 50, 100)
+# More numbers than this would hide the landmarks that they point out.
+NUMBERED_AT_MOST = 8
 
 
 @dataclass(frozen=True)
