@@ -9,7 +9,7 @@ import xarray as xr
 from shapecov._words import plural
 from shapecov.cli.console import note
 from shapecov.cli.facts import numbers
-from shapecov.cli.tables import landmark_list, table
+from shapecov.cli.tables import figure, ranges, table
 from shapecov.completion.uncertainty import landmark_errors
 from shapecov.shapes.meshes import has_faces
 from shapecov.shapes.outlines import ONLY_CURVE, Outline
@@ -18,8 +18,9 @@ Record = dict[str, Any]
 
 _PANELS_AT_MOST = 12
 _LEGEND = (
-    "Error is the expected miss of the estimated {}, and region the reach of the widest 95% region, both in "
-    "the data's units{}. Misfit says how unusual the observed part is: about 1 is ordinary."
+    "Error is the expected miss of the estimated {}. Region is how far the truth may lie from the least sure "
+    "point, in 19 cases of 20. Both are in the data's units{}. Misfit says how unusual the observed part is: "
+    "about 1 is ordinary."
 )
 _CONFIDENCE = " Confidence is the chance that the fragment was put in the right place."
 
@@ -55,7 +56,7 @@ def describe_completions(records: Sequence[Record], done: xr.Dataset) -> str:
         return "No landmark was missing."
     meshes, placed = has_faces(done), "confidence" in done
     rows = [_row(record, done.sizes["landmark"] if meshes else 0) for record in records]
-    legend = _LEGEND.format(*(("surface", " and at right angles to it") if meshes else ("landmarks", "")))
+    legend = _LEGEND.format("surface" if meshes else "landmarks", ", at right angles to the surface" * meshes)
     return (
         f"Completed {len(records)} of {plural(done.sizes['specimen'], 'specimen')}:\n"
         f"{table(list(rows[0]), [list(row.values()) for row in rows])}\n{legend}{_CONFIDENCE * placed}"
@@ -66,9 +67,9 @@ def _row(record: Record, vertices: int) -> dict[str, str]:
     lost = record["estimated"]
     row = {
         "specimen": record["specimen"],
-        "estimated": f"{len(lost) / vertices:.0%} of the vertices" if vertices else landmark_list(lost, 32),
-        "error": f"{record['expected_error']:.3g}",
-        "region": f"{record['widest_region']:.3g}",
+        "estimated": f"{len(lost) / vertices:.0%} of the vertices" if vertices else ranges(lost, 32),
+        "error": figure(record["expected_error"]),
+        "region": figure(record["widest_region"]),
         "misfit": f"{record['misfit']:.2f}",
     }
     if "pieces" in record:

@@ -29,7 +29,12 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     )
 
 
-def landmark_list(numbers: Sequence[int], room: int) -> str:
+def figure(value: float) -> str:
+    """A length to three significant digits, or whole if it has more. Only a tiny one gets an exponent."""
+    return f"{value:.0f}" if abs(value) >= 99.95 else f"{value:#.3g}"
+
+
+def ranges(numbers: Sequence[int], room: int) -> str:
     """Landmarks as ranges, and a count of those for which there is no `room`."""
     texts = (number_list(numbers, most) for most in range(min(len(runs(numbers)), room), 0, -1))
     return next((text for text in texts if len(text) <= room), number_list(numbers, 1) or "none")

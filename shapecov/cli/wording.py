@@ -17,7 +17,6 @@ def _option_for(match: re.Match[str]) -> str:
 
 
 _REWORDINGS: list[tuple[str, str | Callable[[re.Match[str]], str]]] = [
-    (r"complete the outlines themselves with complete_contour \(--traced\)", "use `shapecov complete`"),
     (rf"({_ARGUMENTS}|shapecov\.\w+|\b[a-z]+_[a-z]+) \((--[^)]*)\)", _option_for),
     (rf"(?<=[ (])({_ALSO_OPTIONS})=['\"]([\w-]+)['\"]", r"--\1 \2"),
     (rf"(?<=[ (])({_ALSO_OPTIONS})=(?=[ .,])", r"--\1"),

@@ -116,6 +116,11 @@ def slide(
     )
 
 
+def slid_by(shapes: xr.DataArray) -> str | None:
+    """What was minimised, in words, if the shapes were slid."""
+    return _CRITERIA[json.loads(shapes.attrs[SLIDING])[0]] if SLIDING in shapes.attrs else None
+
+
 def _target(aligned: xr.DataArray, criterion: str) -> tuple[str, Floats]:
     """The criterion and the mean that some shapes were slid by, or else their own mean."""
     if SLIDING in aligned.attrs:

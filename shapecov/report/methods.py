@@ -1,6 +1,5 @@
 """The paragraph that says what was done, to adapt for a paper."""
 
-import json
 from collections.abc import Iterator
 
 import xarray as xr
@@ -10,7 +9,7 @@ from shapecov._errors import listing
 from shapecov._words import plural
 from shapecov.analysis.evaluation import Evaluation
 from shapecov.correspondence.outlines.template import ATTRIBUTE as OUTLINED
-from shapecov.correspondence.sliding import SLIDING
+from shapecov.correspondence.sliding import slid_by
 from shapecov.model.model import Model
 from shapecov.plot.facts import count_synthetic, known_landmarks, spell_p
 from shapecov.priors import BlockAR1, CustomPsi, Localisation
@@ -65,10 +64,7 @@ def _data(analysis: Analysis) -> Iterator[str]:
         yield "Landmarks were placed automatically, by matching the bends of each outline to the mean's."
     if mean.attrs.get("curves_guessed") and model.curves:
         yield "Which landmarks lie along curves was not stated, but guessed from the mean shape."
-    if SLIDING in mean.attrs:
-        criterion = (
-            "bending energy" if json.loads(mean.attrs[SLIDING])[0] == "bending" else "Procrustes distance"
-        )
+    if criterion := slid_by(mean):
         yield f"Semilandmarks were slid along their curves to minimise {criterion}."
 
 
@@ -78,7 +74,7 @@ def _alignment(analysis: Analysis) -> Iterator[str]:
         yield "Shapes were aligned by the end points of their first open curve."
     else:
         size = "removing" if model.alignment["scale"] else "keeping"
-        unslid = "; no landmark was slid" * (bool(model.curves) and SLIDING not in model.mean.attrs)
+        unslid = "; no landmark was slid" * (bool(model.curves) and not slid_by(model.mean))
         yield f"Shapes were aligned by generalised Procrustes analysis, {size} size{unslid}."
     if model.outliers:
         count = plural(len(model.outliers), "specimen")
@@ -154,6 +150,8 @@ def _accuracy(analysis: Analysis) -> Iterator[str]:
         f"respectively {ours} of the root mean square radius ({other}: {theirs}), and the 95% regions held "
         f"{covered} of the {hidden}."
     )
+    if OUTLINED in analysis.model.mean.attrs:
+        yield "The landmarks had been placed on whole outlines, so broken outlines will have larger errors."
 
 
 def _regression(analysis: Analysis) -> Iterator[str]:

@@ -14,6 +14,7 @@ from shapecov._typing import Bools, Floats
 from shapecov._words import landmark_list
 from shapecov.analysis.evaluation import Evaluation
 from shapecov.completion.uncertainty import landmark_errors
+from shapecov.correspondence.outlines.remarks import GAP_REMARK
 from shapecov.plot.facts import PATTERN_TITLES, describe_interval, known_landmarks, spell_p
 from shapecov.plot.scenes.units import Units, number
 from shapecov.report.results import Analysis
@@ -49,6 +50,9 @@ def for_the_page(sentences: Iterable[str], paths: Iterable[PathLike]) -> list[st
 
 def further_doubts(analysis: Analysis) -> Iterator[str]:
     """What a reader of the page must know first, and no warning has said."""
+    if analysis.done is not None:  # A mere note while the outlines only train a model.
+        notes = str(analysis.shapes.attrs.get("notes", "")).splitlines()
+        yield from (note for note in notes if note.endswith(GAP_REMARK))
     if isinstance(analysis.evaluation, str):
         yield "Accuracy could not be measured on these specimens, so treat completions and regions with care."
     if isinstance(analysis.evaluation, Evaluation):
@@ -105,7 +109,7 @@ def describe_mode(mode: xr.Dataset, units: Units) -> str:
     spread, low, high = (mode[name].item() / each for name in ("spread", "spread_low", "spread_high"))
     bounds = "\N{EN DASH}".join(number(bound * units.factor, 2) for bound in (low, high))
     return (
-        f"Likely {describe_interval(mode)}. "
+        f"The share is likely {describe_interval(mode)}. "
         f"Stability {mode['stability'].item():.2f}. One spread is {units.spell(spread)} ({bounds})."
     )
 

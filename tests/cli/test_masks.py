@@ -90,6 +90,16 @@ def test_a_mask_that_the_border_cuts_is_completed_as_a_trace_beside_whole_ones(c
     assert done["position"][0, :, 0].min() == pytest.approx(-12, abs=5)
 
 
+def test_the_report_says_first_that_a_cut_mask_has_regions_too_narrow(command, outlines, folder):
+    draw(outlines[3] - [outlines[3, :, 0].min() + 12, 0], "masks/cut.png")
+    result = command(f"report masks --landmarks 16 {FIXED} -o report.html")
+    head, body = (folder / "report.html").read_text(encoding="utf-8").split("</header>")
+    assert "Specimen cut: part of the outline is missing" in head
+    assert "part of the outline is missing" not in body
+    assert "broken outlines will have larger errors" in body
+    assert "complete the outlines with `shapecov complete`" in result.stderr
+
+
 def test_lines_of_unequal_length_are_taken_as_outlines_with_a_warning(command):
     lines = {f"s{n}": shapecov.simulate(1, 60 + n, seed=n).values[0] for n in range(8)}
     rows = [(name, *point) for name, line in lines.items() for point in line]

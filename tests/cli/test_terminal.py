@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 import shapecov
 from shapecov._progress import progress
 from shapecov.cli import main
-from shapecov.cli.tables import landmark_list, table
+from shapecov.cli.tables import figure, ranges, table
 
 SLOW_FIT = """
 import time, shapecov.model, shapecov._errors, shapecov._progress, shapecov.cli
@@ -44,11 +44,15 @@ def test_a_table_that_wraps_loses_nothing():
     assert (re.findall(r"word\d+", text), text.count("x")) == (words, 120)
 
 
+def test_lengths_keep_three_digits_and_large_ones_get_no_exponent():
+    assert [figure(value) for value in (0.0507, 1.9, 99.96, 12345.6)] == ["0.0507", "1.90", "100", "12346"]
+
+
 @given(st.sets(st.integers(1, 99), min_size=1).map(sorted), st.integers(20, 60))
 def test_a_shortened_list_of_landmarks_counts_the_rest(numbers, room):
-    text = landmark_list(numbers, room)
-    ranges, _, more = text.removesuffix(" more").partition(" and ")
-    ends = [[int(end) for end in each.split("-")] for each in ranges.split(", ")]
+    text = ranges(numbers, room)
+    spans, _, more = text.removesuffix(" more").partition(" and ")
+    ends = [[int(end) for end in each.split("-")] for each in spans.split(", ")]
     shown = [number for each in ends for number in range(each[0], each[-1] + 1)]
     assert len(text) <= room
     assert (shown, int(more or 0)) == (numbers[: len(shown)], len(numbers) - len(shown))

@@ -78,7 +78,7 @@ def test_a_tip_gets_the_same_landmark_however_long_the_fingers_are():
 
 def test_near_circles_start_by_the_common_frame_and_say_so():
     rng = np.random.default_rng(0)
-    with pytest.warns(ShapecovWarning, match="too round.*common frame"):
+    with pytest.warns(ShapecovWarning, match="too round.*same way up"):
         placed = from_outlines([ring(rng) for _ in range(10)], landmarks=20).values
     assert misses(placed, placed[0]).max() < 0.1
 
@@ -173,7 +173,7 @@ def test_a_faulty_specimen_is_skipped_on_request(bones, model):
 def test_a_bad_request_names_its_cause(bones, model, brains):
     for options, message in [
         ({"reference": model, "landmarks": 80}, "model has 60 landmarks on its curves, not 80"),
-        ({"reference": model, "closed": False}, "which curves are closed"),
+        ({"reference": model, "closed": False}, "stated to be open, but a curve of the model is not"),
         ({"reference": brains[..., :2]}, "no curve"),
         ({"landmarks": {"bone": 20}}, "a count for each curve"),
         ({"landmarks": 7}, "landmarks.*8"),

@@ -17,7 +17,7 @@ from shapecov.cli.status import doing
 
 @click.command(cls=Command, short_help="Measure how well missing parts are completed, beside other methods.")
 @click.option(
-    "--folds", type=click.IntRange(2), metavar="N", help="Into how many groups DATA is split. By default 5."
+    "--folds", type=click.IntRange(2), metavar="N", help="Into how many parts DATA is split. By default 5."
 )
 @click.option("--hide", type=float, metavar="SHARE", help="The share of landmarks to hide. By default 0.3.")
 @click.option(
@@ -34,9 +34,9 @@ from shapecov.cli.status import doing
 def evaluate(picture: Path | None, as_json: bool, **options: Any) -> None:
     """Measure how well a model of DATA does on specimens that it has not seen.
 
-    Each group of specimens is set aside in turn, and a model is fitted to the rest. Part of each specimen
+    Some specimens are set aside in turn, and a model is fitted to the rest. Part of each of them
     is hidden, completed, and compared with the truth. Thin-plate splines and the mean shape complete the
-    same losses, and plain PCA is compared with the modes. From meshes, real pieces are cut away, and the
+    same parts, and plain PCA is compared with the modes. From meshes, real pieces are cut away, and the
     rest is completed without knowing its pose.
     """
     from shapecov import analysis

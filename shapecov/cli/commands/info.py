@@ -13,7 +13,7 @@ from shapecov.cli.options.base import Command, refuse, stated
 from shapecov.cli.options.files import json_option, model_option
 from shapecov.cli.options.fitting import FIT_OPTIONS
 from shapecov.cli.status import doing
-from shapecov.cli.tables import landmark_list, table
+from shapecov.cli.tables import ranges, table
 from shapecov.cli.wording import for_terminal
 
 if TYPE_CHECKING:
@@ -117,10 +117,9 @@ def _describe(facts: Facts) -> list[str]:
             ]
         return ["\n".join(lines)]
     curves = [
-        [c["name"], "closed" if c["closed"] else "open", landmark_list(c["landmarks"], 60)]
-        for c in facts["curves"]
+        [c["name"], "closed" if c["closed"] else "open", ranges(c["landmarks"], 60)] for c in facts["curves"]
     ]
-    missing = [[name, landmark_list(landmarks, 60)] for name, landmarks in facts["missing"].items()]
+    missing = [[name, ranges(landmarks, 60)] for name, landmarks in facts["missing"].items()]
     return [
         "\n".join(lines),
         table(["curve", "kind", "landmarks"], curves) if curves else "No curves.",

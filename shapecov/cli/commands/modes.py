@@ -23,17 +23,20 @@ from shapecov.cli.options.files import (
 )
 from shapecov.cli.pictures import check_magnify, drawing
 from shapecov.cli.status import doing
-from shapecov.cli.tables import table
+from shapecov.cli.tables import figure, table
 
 _DRAWN_AT_MOST, _SCORES_PRINTED = 12, 4
 _HEADER = ["mode", "share", "95% interval", "spread", "95% interval", "stability", "remark"]
 _MOSTLY = 0.5
 _LEGEND = (
-    "Share is the part of the variation of new specimens that lies along a mode, and spread their standard "
-    "deviation along it. Stability, from 0 to 1, is how much of the mode another sample would find again: "
-    "under 0.5, do not interpret it by itself."
+    "Share is the part of the variation of new specimens that lies along a mode, and spread the standard "
+    "deviation of their scores on it. Stability, from 0 to 1, is how much of the mode another sample would "
+    "find again: under 0.5, do not interpret it by itself."
 )
-_SCORES_LEGEND = "Scores are in the units of the spreads. A misfit near 1 is ordinary. -o writes every mode."
+_SCORES_LEGEND = (
+    "A score of more than twice its mode's spread is unusual. Misfit says how unusual the whole shape is: "
+    "about 1 is ordinary. -o writes the scores on every listed mode."
+)
 
 
 @click.command(cls=Command, short_help="List the modes of variation, and each specimen's scores.")
@@ -111,13 +114,13 @@ def modes(count: int | None, picture: Path | None, as_json: bool, **options: Any
 
 def _row(mode: dict[str, Any]) -> list[object]:
     remarks = ["may mix with the next"] * bool(mode["mixes_with_next"])
-    remarks += ["mostly from the prior"] * (mode["from_prior"] > _MOSTLY)
+    remarks += ["mostly assumed, not seen in the data"] * (mode["from_prior"] > _MOSTLY)
     return [
         mode["mode"],
         f"{mode['share']:.1%}",
         f"{mode['share_low']:.1%} to {mode['share_high']:.1%}",
-        f"{mode['spread']:#.3g}",
-        f"{mode['spread_low']:#.3g} to {mode['spread_high']:#.3g}",
+        figure(mode["spread"]),
+        f"{figure(mode['spread_low'])} to {figure(mode['spread_high'])}",
         f"{mode['stability']:.2f}",
         ", ".join(remarks),
     ]

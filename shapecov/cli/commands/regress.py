@@ -24,7 +24,12 @@ from shapecov.cli.status import doing
 
 @click.command(cls=Command, short_help="Test whether shape differs by group, age or size, and where.")
 @by_option(required=True)
-@click.option("--permutations", type=click.IntRange(1), metavar="N", help="By default 999.")
+@click.option(
+    "--permutations",
+    type=click.IntRange(1),
+    metavar="N",
+    help="How often the labels are shuffled. By default 999.",
+)
 @file_option("-o", "--output", suffixes=TABLES, help="Write the table of tests, as .csv or .tsv.")
 @file_option("--map", "map_file", suffixes=TABLES, help="Write the effect and its p at each landmark.")
 @file_option("--shapes", "effects", help="Write the mean shape of each group, or at each end of a range.")

@@ -16,7 +16,7 @@ from shapecov.cli.status import doing
 
 @click.command(cls=Command, short_help="Analyse landmarks, masks or meshes, on one HTML page.")
 @file_option("-o", "--output", required=True, help="The page to write, such as report.html.")
-@click.option("--title", help="The page's title. By default the name of DATA.")
+@click.option("--title", help="The page's title. By default the name of the file, or how many were read.")
 @by_option(required=False)
 @learning_curve_option
 @model_option("check and complete DATA with")

@@ -78,9 +78,9 @@ class Candidates(Batch):
 def find_candidates(model: CurveModel, fragment: Fragment, pins: Pins, reflect: bool) -> Candidates:
     """Every placement on the grid, scored by how like the fragment the mean curve is there."""
     d = fragment.probes.shape[1]
-    hands = [np.ones(d), flip(np.ones(d))][: 1 + reflect]
+    mirrorings = [np.ones(d), flip(np.ones(d))][: 1 + reflect]
     found = []
-    for chain, signs in product(_chains(fragment, keep_order=pins != NO_PINS), hands):
+    for chain, signs in product(_chains(fragment, keep_order=pins != NO_PINS), mirrorings):
         first, last, outer_sd, log_prior = _outer_ends(model, chain, pins)
         ends = first[:, None, None] + (last - first)[:, None, None] * _layouts(fragment, chain)
         misses = _procrustes_distances(model, fragment, ends, signs)

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from shapecov._errors import ShapecovError, listing, warn
+from shapecov._errors import ShapecovError, warn
 from shapecov._memory import require_memory
 from shapecov._progress import progress
 from shapecov._threads import threads_for
@@ -25,9 +25,9 @@ from shapecov.completion.contour.curve_model import CurveModel
 from shapecov.completion.contour.fragment import UnplaceableError
 from shapecov.completion.contour.inputs import as_parts, by_specimen, choose_curve
 from shapecov.completion.contour.verdict import TOO_PLAIN, Verdict, place_parts
+from shapecov.correspondence.outlines.inputs import address, origin_coordinates, refuse_or_skip
 from shapecov.covariance.estimate import Estimate
 from shapecov.shapes.layout import DIMS, coordinates_of, get_curves
-from shapecov.shapes.outlines import Outline
 from shapecov.shapes.traces import Traces
 from shapecov.stats.checks import generator, real_number, whole_number
 
@@ -84,20 +84,9 @@ def complete_contours(
                 continue
             for doubt in (*remarks, *verdict.doubts):
                 doubts[doubt].append(name)
-    if faults and not (skip_invalid and contours):
-        remedy = ["To go on without them, use skip_invalid=True (--skip-invalid)."] * bool(contours)
-        raise ShapecovError("\n".join([*_address(faults), *remedy]))
-    for message in (*(f"Skipped. {fault}" for fault in _address(faults)), *_address(doubts)):
+    for message in refuse_or_skip(faults, skip=skip_invalid, others_left=bool(contours)) + address(doubts):
         warn(message)
-    done, origins = _label(contours, labels), [specimens[name] for name in contours]
-    for field in ("source", "unit"):
-        if any(texts := [getattr(each, field) if isinstance(each, Outline) else "" for each in origins]):
-            done.coords[field] = "specimen", texts
-    return done
-
-
-def _address(remarks: Mapping[str, list[str]]) -> list[str]:
-    return [f"Specimen {listing(names)}: {remark}" for remark, names in remarks.items()]
+    return _label(contours, labels).assign_coords(origin_coordinates([specimens[name] for name in contours]))
 
 
 def _pinned_places(model: CurveModel, start: int | None, end: int | None) -> Pins:
@@ -112,7 +101,9 @@ def _pinned_places(model: CurveModel, start: int | None, end: int | None) -> Pin
         return float(model.places[model.curve.landmarks.index(landmark)])
 
     if start is not None and start == end and not model.curve.closed:
-        raise ShapecovError("start and end are the same landmark, but the curve is open. Pin them apart.")
+        raise ShapecovError(
+            "start and end are the same landmark, but the curve is open. Give two different ones."
+        )
     return place(start, "start"), place(end, "end")
 
 

@@ -106,11 +106,13 @@ def as_fragments(parts: Sequence[list[Floats]], d: int, noise: float | None) -> 
     points = sum(len(line.vertices) for line in every)
     if points < _POINTS_AT_LEAST or not all(any(line.length for line in part) for part in lines):
         raise UnplaceableError(
-            f"the trace is too short to place, which takes a line of {_POINTS_AT_LEAST} distinct points. "
+            f"the trace is too short to place: it needs at least {_POINTS_AT_LEAST} distinct points. "
             "Trace more of it."
         )
     if odd := {line.vertices.shape[1] for line in every} - {d}:
-        raise UnplaceableError(f"the trace is in {odd.pop()}D, but the model in {d}D. Match them.")
+        raise UnplaceableError(
+            f"the trace is in {odd.pop()}D, but the model in {d}D. Use a model in the same dimension."
+        )
     if len(every) > _PIECES_AT_MOST:
         raise UnplaceableError(f"the trace has over {_PIECES_AT_MOST} pieces. Join those that nearly touch.")
     if any(line.is_scrambled for line in every):

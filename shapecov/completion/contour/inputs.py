@@ -41,7 +41,7 @@ def choose_curve(curves: Sequence[Curve], name: str | None, start: int | None, e
     holders = [curve.name for curve in curves if pinned <= set(curve.landmarks)]
     if len(curves) > 1 and len(holders) != 1:
         raise ShapecovError(
-            f"Say which curve was pinned, with curve= (--curve): {listing(holders or names)}."
+            f"Say which curve the pinned ends lie on, with curve= (--curve): {listing(holders or names)}."
         )
     return (holders or names)[0]
 

@@ -23,13 +23,16 @@ _UNSURE = 0.8  # a confidence
 _MIRROR_EVIDENCE = 15  # the log Bayes factor by which a mirror image must fit better
 _NAME_ODDS = 20  # that the caller named the right curve, against any one other
 
-_PIN = "Trace more of it, or pin its ends with start= and end= (--start, --end)."
-_CHECK = "Check that it shows this curve, is not mirrored, and has its noise stated."
+_PIN = "Trace more of it, or pin its ends to known landmarks with start= and end= (--start, --end)."
+_CHECK = (
+    "Check that it shows this curve and is not mirrored. If it was traced roughly, say how roughly with "
+    "noise= (--noise)."
+)
 _MIRRORED = (
     "mirrored with respect to the model. To use left and right specimens with one model, fit it with "
     "reflect=True (--reflect)."
 )
-TOO_PLAIN = f"the trace is too short or too plain to place, or is like no long part of the curve. {_PIN}"
+TOO_PLAIN = f"the trace is too short or too plain to tell where on the curve it belongs. {_PIN}"
 
 
 @dataclass(frozen=True)
@@ -111,10 +114,8 @@ def _refuse_hopeless(found: Search, choice: _Choice, pins: Pins, named: bool) ->
     if found.misfit > _NO_FIT:
         names = listing(map(repr, dict.fromkeys(found.model.names)))
         where = f"the curve {names}" if named else "the model's curves"
-        units = " This model keeps size, so the units must be those of its training." * (
-            not found.model.scaled
-        )
-        pinned = " Check the pinned landmarks too." * (pins != NO_PINS)
+        units = " This model keeps size, so use the units that it was fitted in." * (not found.model.scaled)
+        pinned = " Check the landmarks that its ends are pinned to." * (pins != NO_PINS)
         raise UnplaceableError(f"the trace fits nowhere on {where}. {_CHECK}{pinned}{units}")
     if plain:
         raise UnplaceableError(TOO_PLAIN)
@@ -129,7 +130,7 @@ def _doubts(found: Search, choice: _Choice, confidence: float, pins: Pins, mirro
     if found.share < _SHORT and None in pins:
         yield f"the trace is short, so it may well belong elsewhere on the curve. {_PIN}"
     elif confidence < _UNSURE:
-        yield f"several placements fit about equally well, and the regions span them all. {_PIN}"
+        yield f"several placements fit about equally well, and the 95% regions span them all. {_PIN}"
     if mirrored:
         yield _MIRRORED
     elif found.misfit > _POOR_FIT:

@@ -124,9 +124,26 @@ def as_specimens(
     return specimens, faults
 
 
-def describe_faults(faults: Mapping[str, list[str]]) -> list[str]:
-    """One sentence for each fault, with its specimens."""
-    return [f"Specimen {listing(names)}: {fault}" for fault, names in faults.items()]
+def address(remarks: Mapping[str, list[str]]) -> list[str]:
+    """One sentence for each remark, headed by the ids that it is about."""
+    return [f"Specimen {listing(names)}: {remark}" for remark, names in remarks.items()]
+
+
+def refuse_or_skip(faults: Mapping[str, list[str]], *, skip: bool, others_left: bool) -> list[str]:
+    """Refuse the faulty specimens, or else give the warnings that they were skipped."""
+    if faults and not (skip and others_left):
+        remedy = ["To go on without them, use skip_invalid=True (--skip-invalid)."] * others_left
+        raise ShapecovError("\n".join([*address(faults), *remedy]))
+    return [f"Skipped. {sentence}" for sentence in address(faults)]
+
+
+def origin_coordinates(origins: Sequence[object]) -> dict[str, tuple[str, list[str]]]:
+    """The specimen coordinates for the file and the unit of those that `read_outlines` read."""
+    fields = {
+        field: [getattr(each, field) if isinstance(each, Outline) else "" for each in origins]
+        for field in ("source", "unit")
+    }
+    return {field: ("specimen", texts) for field, texts in fields.items() if any(texts)}
 
 
 def _strung(pieces: Sequence[Floats]) -> list[Floats]:
@@ -147,12 +164,12 @@ def _fault(lines: Mapping[str, Line], d: int | None, others: str, *, named: bool
     pieces = [piece for line in lines.values() for piece in line.pieces]
     if len(pieces) > 1 and not named:
         return (
-            "the outline is in pieces, but training takes whole ones. Join the pieces, name them as curves, "
-            "or leave it out and complete it with complete_contour (--traced)."
+            "the outline is in pieces, but a model learns from whole ones. Join the pieces, name them as "
+            "curves, or leave it out and complete it with complete_contour (--traced)."
         )
     # A straight line is a curve beside others, but no shape by itself.
     if sum(map(len, pieces)) < 3 or any(max(map(len, line.pieces)) < 2 for line in lines.values()):
-        return "an outline takes at least 3 distinct points. Trace it again."
+        return "an outline needs at least 3 distinct points. Trace it again."
     if any(piece.shape[1] != d for piece in pieces):
         return f"not in {d}D, as {others}. Trace them all alike."
     return f"the outline {SCRAMBLED}" if any(Polyline(piece).is_scrambled for piece in pieces) else ""

@@ -10,7 +10,13 @@ from shapecov._errors import ShapecovError, listing, warn
 from shapecov._memory import require_memory
 from shapecov._progress import progress
 from shapecov._typing import Floats
-from shapecov.correspondence.outlines.inputs import Given, Specimen, as_specimens, describe_faults
+from shapecov.correspondence.outlines.inputs import (
+    Given,
+    Specimen,
+    as_specimens,
+    origin_coordinates,
+    refuse_or_skip,
+)
 from shapecov.correspondence.outlines.learning import learn_template
 from shapecov.correspondence.outlines.placement import Placement, place
 from shapecov.correspondence.outlines.reference import template_of
@@ -65,12 +71,9 @@ def from_outlines(
     """
     aligned = None if reference is None else aligned_shapes(reference)
     specimens, faults = as_specimens(outlines, ids, closed, None if aligned is None else aligned.shape[2])
-    if faults and not (skip_invalid and specimens):
-        remedy = ["To go on without them, use skip_invalid=True (--skip-invalid)."] * bool(specimens)
-        raise ShapecovError("\n".join([*describe_faults(faults), *remedy]))
     remarks = Remarks(list(getattr(outlines, "notes", ())))
-    for sentence in describe_faults(faults):
-        remarks.doubt(f"Skipped. {sentence}")
+    for sentence in refuse_or_skip(faults, skip=skip_invalid, others_left=bool(specimens)):
+        remarks.doubt(sentence)
     if aligned is None:
         specimens, loops = choose_curves(specimens, closed, remarks)
         template = learn_template([each.lines for each in specimens], loops)
@@ -114,7 +117,10 @@ def _check_against(
             "number, or none."
         )
     if closed is not None and any(curve.closed != closed for curve in template.curves.values()):
-        raise ShapecovError("The model says which curves are closed, and says otherwise. Leave out closed=.")
+        raise ShapecovError(
+            f"The outlines were stated to be {'closed' if closed else 'open'}, but a curve of the model is "
+            "not. Leave out closed=, and the model decides."
+        )
 
 
 def _even_places(name: str, count: int, placements: Sequence[Placement]) -> Floats:
@@ -147,8 +153,6 @@ def _label(
     shapes = from_array(values, curves=curves, ids=[each.id for each in specimens])
     if aligned is not None:
         shapes = shapes.assign_coords(coordinates_of(aligned, "landmark"))
-    for field in ("source", "unit"):
-        if any(texts := [getattr(each.origin, field) for each in specimens]):
-            shapes.coords[field] = "specimen", texts
+    shapes = shapes.assign_coords(origin_coordinates([each.origin for each in specimens]))
     orientation = {"y_down": 1} if all(each.origin.y_down for each in specimens) else {}
     return shapes.assign_attrs({ATTRIBUTE: template.encode(), **orientation})

@@ -36,8 +36,8 @@ def learn_template(specimens: Sequence[Specimen], closed: Mapping[str, bool]) ->
     full = [each for each in whole if len(each) == len(closed)]
     if not full:
         raise ShapecovError(
-            f"No specimen has all of the curves {listing(closed)} whole, so their layout is unknown. "
-            "Add one that has, or choose fewer with labels= (--labels)."
+            f"No specimen has all of the curves {listing(closed)} whole, so it is unknown how they lie to "
+            "each other. Add one that has, or choose fewer with labels= (--labels)."
         )
     sample = _spread(full, _SPECIMENS_AT_MOST)
     sample += _spread(
@@ -65,7 +65,7 @@ def _first_guess(specimens: Sequence[Specimen], closed: Mapping[str, bool]) -> T
         centre = np.mean([path.points for path in own.values()], axis=(0, 1))
         guess = Template({n: MeanCurve(p.points - centre, p.tangents, p.closed) for n, p in own.items()}, 0)
         distances = [
-            min(match(other, guess, mirrored=hand).distance for hand in (False, True))
+            min(match(other, guess, mirrored=mirrored).distance for mirrored in (False, True))
             for other in paths
             if other is not own
         ]

@@ -50,7 +50,7 @@ def match(paths: Mapping[str, Path], template: Template, *, mirrored: bool = Fal
     own = unit_size(np.array([path.points for path in paths.values()]))
     mean = unit_size(np.array([template.curves[name].points for name in paths]))
     d = own.shape[2]
-    signs = np.where(np.arange(d) < mirrored, -1.0, 1.0)
+    signs = mirror_signs(d, mirrored)
     crosses = [correlate(x * signs, y, p.closed) for x, y, p in zip(own, mean, paths.values(), strict=True)]
     # Whatever their starts, the other curves still say where their centres go.
     centres = SAMPLES * (own.mean(axis=1) * signs)[:, :, None] * mean.mean(axis=1)[:, None]
@@ -94,6 +94,11 @@ def unit_size(points: Floats) -> Floats:
     """Points (..., d) centred, with a sum of squares of 1."""
     centred = points - points.reshape(-1, points.shape[-1]).mean(axis=0)
     return np.asarray(centred / np.linalg.norm(centred))
+
+
+def mirror_signs(d: int, mirrored: bool) -> Floats:
+    """The factors (d,) that mirror a shape, or leave it as it is."""
+    return np.where(np.arange(d) < mirrored, -1.0, 1.0)
 
 
 def cosines(rotations: Floats) -> Floats:

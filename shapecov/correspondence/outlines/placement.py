@@ -1,4 +1,4 @@
-"""Laying one specimen on a template: which curve is which, which hand it is, and the warp of each curve."""
+"""Laying one specimen on a template: which curve is which, whether it is mirrored, and each curve's warp."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -9,7 +9,7 @@ import numpy as np
 from shapecov._typing import Floats
 from shapecov.correspondence.outlines.gaps import bridge, rebridge
 from shapecov.correspondence.outlines.inputs import Line
-from shapecov.correspondence.outlines.matching import Match, match
+from shapecov.correspondence.outlines.matching import Match, match, mirror_signs
 from shapecov.correspondence.outlines.path import Path
 from shapecov.correspondence.outlines.template import Template, Warped
 from shapecov.correspondence.outlines.warping import warp
@@ -109,7 +109,7 @@ def _whole(line: Line, template: Template, name: str) -> Path:
 def _rotation(curves: Mapping[str, Warped], template: Template, *, mirrored: bool) -> Floats:
     own = np.concatenate([curve.path.at(curve.places) for curve in curves.values()])
     mean = np.concatenate([template.curves[name].points for name in curves])
-    signs = np.where(np.arange(own.shape[1]) < mirrored, -1.0, 1.0)
+    signs = mirror_signs(own.shape[1], mirrored)
     return np.asarray(
         signs[:, None] * nearest_rotation((((own - own.mean(axis=0)) * signs).T @ mean)[None])[0]
     )

@@ -18,8 +18,9 @@ from shapecov.shapes.outlines import family
 _SPECIMENS_AT_LEAST = 3
 
 GAP_REMARK = (
-    "the landmarks beside a gap are a guess, so regions completed from them are too narrow. For sound ones, "
-    "complete the outlines themselves with complete_contour (--traced)."
+    "part of the outline is missing, and its length had to be guessed. Completed from these landmarks, the "
+    "expected error is too small and the 95% regions too narrow. For sound ones, complete the outlines with "
+    "complete_contour (shapecov complete)."
 )
 
 
@@ -103,20 +104,20 @@ def remark_on(
     ambiguous = [each.id for each, at in zip(specimens, placements, strict=True) if at.match.ambiguous]
     if template.near_circle:
         remarks.doubt(
-            "The outlines are too round to fix where they start, so the images' common frame was used. "
-            "That is right only if all lie the same way up. If they do not, add a curve that marks "
-            "a direction."
+            "The outlines are too round to show where the first landmark belongs, so it was put in the same "
+            "direction in every image. That is right only if all lie the same way up. If they do not, "
+            "outline a neighbouring structure too."
         )
     elif ambiguous and template.common_frame:
         remarks.notes.append(
-            f"Specimen {listing(ambiguous, 3)}: the outline fits about as well turned round, so the images' "
-            "common frame chose its start."
+            f"Specimen {listing(ambiguous, 3)}: the outline fits about as well turned round, so it was taken "
+            "to lie the same way up as the others."
         )
     elif ambiguous:
         remarks.doubt(
             f"Specimen {listing(ambiguous)}: the outline fits about as well turned round, and the specimens "
-            "do not lie the same way up, so its start is uncertain. Turn them alike, or add a curve that "
-            "marks a direction."
+            "do not lie the same way up, so its landmarks may be shifted along it. Turn the images alike, or "
+            "outline a neighbouring structure too."
         )
 
 
