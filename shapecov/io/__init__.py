@@ -1,4 +1,4 @@
-"""Reading and writing landmark files."""
+"""Reading and writing landmarks, outlines and surfaces."""
 
 from shapecov.io.outlines import holds_outlines, read_outlines
 from shapecov.io.reading import read, read_traces

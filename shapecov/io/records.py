@@ -77,10 +77,15 @@ class Record:
         """A short name for messages."""
         return self.id or (f"{self.path.name} line {self.line}" if (self.line or 0) > 1 else self.path.name)
 
+    @property
+    def has_y_down(self) -> bool:
+        """Whether y points down, by its format or by what shapecov noted in the file."""
+        return self.y_down or self.fields.get("y_axis") == "down"
+
     def landmark(self, index: int) -> str:
         """One of its points, for messages."""
         name = self.names[index] if self.names and index < len(self.names) else str(index + 1)
-        return f"{self.label} {'landmark ' * name.isdecimal()}{name}"
+        return f"{'specimen ' * self.label.isdecimal()}{self.label} {'landmark ' * name.isdecimal()}{name}"
 
     def label_points(self, labels: list[str], fallback: Sequence[str] = ()) -> None:
         """Name its points. Labels such as F-1 and F-2 only count clicks, and cannot match points."""
@@ -100,7 +105,7 @@ class Record:
         """Put its points in the order of their names, if those are numbered as 7 or LM7."""
         names = self.names or []
         if len({name.rstrip("0123456789") for name in names}) == 1:
-            self.reorder(sorted(range(len(names)), key=lambda i: (len(names[i]), names[i])))
+            self.reorder(sorted(range(len(names)), key=lambda i: by_number(names[i])))
 
     def reorder(self, order: Sequence[int]) -> None:
         """Keep these of its points, with what is known of each."""
@@ -172,6 +177,11 @@ class Log:
 def place(path: Path, line: int | None) -> str:
     """Say where something stands."""
     return f"{path}, line {line}" if line else str(path)
+
+
+def by_number(name: str) -> tuple[int, str]:
+    """A key that sorts numbered names as people count: LM2 before LM10."""
+    return len(name), name
 
 
 def split_name(path: Path) -> tuple[str, str]:

@@ -126,7 +126,7 @@ class Source:
         plain = _plain(word)
         if word.startswith("="):
             raise self.error(
-                f"{word[:40]!r} is not a finite number, but one of the formulas without a result. {COMPUTE}",
+                f"{word[:40]!r} is not a finite number: the file has formulas without a result. {COMPUTE}",
                 line,
             )
         if not _DECIMAL.fullmatch(plain) or math.isinf(value := float(plain)):

@@ -1,5 +1,6 @@
 """Writing shapes and tables."""
 
+import re
 from collections.abc import Iterable
 from contextlib import ExitStack, suppress
 from pathlib import Path
@@ -10,10 +11,10 @@ from numpy.typing import ArrayLike
 
 from shapecov._errors import ShapecovError, listing, warn
 from shapecov._files import PathLike, atomic_write, check_target, user_path
+from shapecov.io.assembly.fields import make_distinct
 from shapecov.io.formats.arrays import save_netcdf
 from shapecov.io.formats.registry import FORMATS, SUFFIXES, format_name
-from shapecov.io.formats.slicer import file_stems
-from shapecov.io.outgoing import Outgoing
+from shapecov.io.outgoing import Outgoing, one_line
 from shapecov.io.records import split_name
 from shapecov.io.surfaces.writing import MESH_WRITERS, check_meshes, render_mesh
 from shapecov.io.tables.layouts import csv_text
@@ -153,7 +154,7 @@ def _plan_files(
     if shapes.n == 1 and split_name(target)[1] and not target.is_dir():
         check_target(target, overwrite=overwrite, inputs=inputs)
         return [target]
-    files = [target / f"{stem}{_SINGLE[name]}" for stem in file_stems(shapes)]
+    files = [target / f"{stem}{_SINGLE[name]}" for stem in _file_stems(shapes)]
     if not target.exists():
         check_target(target, overwrite=False)
         return files
@@ -171,6 +172,19 @@ def _plan_files(
     for file in files:
         check_target(file, overwrite=overwrite)
     return files
+
+
+def _file_stems(shapes: Outgoing) -> list[str]:
+    """A file name for each specimen that is safe and distinct on every system."""
+    stems = [re.sub(r'[<>:"/\\|?*]|^[.\s~]|[.\s]$', "_", one_line(name))[:60] or "_" for name in shapes.ids]
+    stems = [
+        f"_{stem}" if re.fullmatch(r"(?i)(con|prn|aux|nul|com\d|lpt\d)(\..*)?", stem) else stem
+        for stem in stems
+    ]
+    folded = [stem.casefold() for stem in stems]
+    return [
+        stem + new[len(old) :] for stem, old, new in zip(stems, folded, make_distinct(folded), strict=True)
+    ]
 
 
 def _save_text(path: Path, parts: Iterable[str]) -> None:

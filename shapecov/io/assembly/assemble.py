@@ -1,6 +1,7 @@
 """From records to one labelled set of shapes."""
 
 import os
+from collections import Counter
 from collections.abc import Iterable, Sequence
 
 import numpy as np
@@ -66,10 +67,8 @@ def assemble(
         shapes.coords["file_id"] = "specimen", [record.id for record in records]
     if any(blocks := _block_names(records[0], values.shape[1])):
         shapes.coords["block"] = "landmark", blocks
-    downward = {record.y_down or record.fields.get("y_axis") == "down" for record in records}
-    if len(downward) > 1:
-        log.note("y points down in some of these formats and up in others: check for mirroring.", doubt=True)
-    return shapes.assign_attrs(y_down=1) if all(downward) else shapes
+    units.check_y_direction(records, log)
+    return shapes.assign_attrs(y_down=1) if all(record.has_y_down for record in records) else shapes
 
 
 def settle_faults(records: list[Record], log: Log, skip_invalid: bool) -> list[Record]:
@@ -148,8 +147,9 @@ def _stored_curves(records: Sequence[Record], count: int, log: Log) -> tuple[Cur
             curves.append(Curve(range(start, start + len(block.points)), bool(block.closed), block.name))
         start += len(block.points)
     if curves:
-        closed = sum(curve.closed for curve in curves)
-        log.note(f"Took {plural(len(curves), 'curve')} from the data, of which {closed} closed.")
+        ends = Counter("closed" if curve.closed else "open" for curve in curves)
+        counted = " and ".join(plural(count, f"{end} curve") for end, count in ends.items())
+        log.note(f"Took {counted} from the data.")
     return tuple(curves) or None
 
 

@@ -9,7 +9,7 @@ from shapecov._errors import ShapecovError, listing
 from shapecov._typing import Floats
 from shapecov._words import plural
 from shapecov.io.assembly.order import settle_order
-from shapecov.io.records import Block, Log, Record
+from shapecov.io.records import Block, Log, Record, by_number
 from shapecov.io.source import MAX_VALUES
 from shapecov.shapes.detect import looks_closed
 from shapecov.shapes.resample import resample_polyline
@@ -76,7 +76,7 @@ def _match_names(records: Sequence[Record], fullest: Record, log: Log) -> None:
     fullest = max(records, key=lambda record: len(record.points)) if fullest.fault else fullest
     names = list(dict.fromkeys(name for record in [fullest, *records] for name in record.names or ()))
     if len(names) > len(fullest.points) and all(name.isdecimal() for name in names):
-        names.sort(key=lambda name: (len(name), name))
+        names.sort(key=by_number)
     _check_size(len(records) * len(names) * fullest.points.shape[1])
     if short := [record.label for record in records if len(record.points) < len(names)]:
         log.note(f"Landmarks left out of {listing(short)} were taken as missing.", doubt=True)
@@ -144,7 +144,11 @@ def _match_block(records: Sequence[Record], position: int, log: Log) -> None:
             f"to {count} in {plural(len(traced) - (0 if redo_all else times), 'specimen')}."
         )
     if absent := [r.label for r, block in zip(records, blocks, strict=True) if len(block.points) < least]:
-        log.note(f"Curve {name!r} is absent or a stub in {listing(absent)}: taken as missing.", doubt=True)
+        log.note(
+            f"Curve {name!r} is absent, or only a stub of one or two points, in {listing(absent)}. It was "
+            "taken as missing there.",
+            doubt=True,
+        )
     for record, block in zip(records, blocks, strict=True):
         block.closed = closed
         if len(block.points) < least or np.isnan(block.points).all():

@@ -8,7 +8,7 @@ import numpy as np
 
 from shapecov._errors import listing
 from shapecov.io.assembly.resemblance import resemblance
-from shapecov.io.records import Log, Record
+from shapecov.io.records import Log, Record, by_number
 
 _SAMPLE = 20  # specimens that suffice for a mean
 
@@ -24,9 +24,7 @@ def settle_order(records: Sequence[Record], log: Log) -> None:
     if not labelled:
         return
     counts = Counter(keys for _, keys in labelled)
-    usual = max(
-        counts, key=lambda keys: (counts[keys], list(keys) == sorted(keys, key=lambda k: (len(k), k)))
-    )
+    usual = max(counts, key=lambda keys: (counts[keys], list(keys) == sorted(keys, key=by_number)))
     peers = [record.points for record, keys in labelled if keys == usual][:_SAMPLE]
     moved: list[str] = []
     kept: list[str] = []

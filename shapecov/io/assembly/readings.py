@@ -237,9 +237,9 @@ def _doubt(comparison: Comparison, chosen: Reading, *, assumed: bool) -> str:
         tied = tied or any(comparison.length(r) < comparison.length(chosen) for r in rivals)
     if beaten or (tied and assumed and n > 2):
         return (
-            f"Took it that {chosen}, but the values fit {'better' if beaten else 'about as well'} if "
+            f"Assumed that {chosen}, but the values fit {'better' if beaten else 'about as well'} if "
             f"{rivals[0]}. If so, say {rivals[0].option}."
         )
     if assumed and comparison.distance(chosen) >= _UNLIKE:
-        return f"Took it that {chosen}, but the shapes hardly resemble each other. Check the layout."
+        return f"Assumed that {chosen}, but the shapes hardly resemble each other. Check the layout."
     return ""

@@ -62,6 +62,12 @@ def unify_frames(values: Floats, records: Sequence[Record], log: Log) -> None:
                 record.fields["frame"] = "LPS"
 
 
+def check_y_direction(records: Sequence[Record], log: Log) -> None:
+    """Doubt a mix of image formats, whose y points down, with others."""
+    if len({record.has_y_down for record in records}) > 1:
+        log.note("y points down in some of these formats and up in others: check for mirroring.", doubt=True)
+
+
 def flatten_plane(values: Floats, dimensions: int | None, log: Log) -> Floats:
     """Drop an axis on which each specimen is flat, if the user asked for two dimensions."""
     d = values.shape[2]

@@ -84,7 +84,10 @@ def _matrix(source: Source, element: _Element) -> tuple[list[str] | None, Floats
     rows = element.rows[stated.get("colnames") == "TRUE" :]
     # Older versions state neither size, and separate cells with tabs.
     if "nrow" in stated and source.count(stated["nrow"], element.line) != len(rows):
-        raise source.error(f"nrow={stated['nrow']} stands over {plural(len(rows), 'row')}.", element.line)
+        raise source.error(
+            f"nrow={stated['nrow']} is followed by {plural(len(rows), 'row')}. Correct it.",
+            element.line,
+        )
     first = (
         rows[0][1].split("\t" if "\t" in rows[0][1] else None)
         if rows

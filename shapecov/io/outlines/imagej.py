@@ -11,6 +11,7 @@ import numpy as np
 
 from shapecov._errors import ShapecovError
 from shapecov._typing import Floats
+from shapecov.io.extras import require
 from shapecov.io.outlines.drawing import Choice, Contour, Drawing
 from shapecov.io.outlines.polygons import collect, ellipse, polygon
 from shapecov.io.source import MAX_BYTES, Source
@@ -66,12 +67,7 @@ def _members(archive: zipfile.ZipFile) -> list[zipfile.ZipInfo]:
 
 
 def _load(source: Source) -> list[tuple[str, Any]]:
-    try:
-        from roifile import ImagejRoi
-    except ImportError:
-        raise ShapecovError(
-            'ImageJ ROIs need roifile. Install it with: pip install "shapecov[masks]"'
-        ) from None
+    roifile = require("roifile", "masks")
     try:
         contents = [(source.path.name, source.data)]
         if source.data.startswith(b"PK"):
@@ -79,7 +75,7 @@ def _load(source: Source) -> list[tuple[str, Any]]:
                 if sum(member.file_size for member in _members(archive)) > MAX_BYTES:
                     raise source.error(f"it unpacks to over the limit of {MAX_BYTES >> 20} MiB. Split it.")
                 contents = [(member.filename, archive.read(member)) for member in _members(archive)]
-        rois = [(name, ImagejRoi.frombytes(data)) for name, data in contents]
+        rois = [(name, roifile.ImagejRoi.frombytes(data)) for name, data in contents]
     except ShapecovError:
         raise
     except Exception as error:  # Neither parser has one error of its own.

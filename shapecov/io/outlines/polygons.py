@@ -14,6 +14,7 @@ from shapecov.io.outlines.contours import trace_mask, visible_pieces
 from shapecov.io.outlines.drawing import Choice, Contour, Drawing
 from shapecov.io.outlines.images import PIXELS_AT_MOST, load_picture
 from shapecov.io.source import Source, tidy
+from shapecov.shapes.outlines import ONLY_CURVE
 
 Json = dict[str, Any]
 
@@ -38,11 +39,14 @@ def has_points(content: object) -> bool:
 def read_polygons(source: Source, choice: Choice) -> list[Drawing]:
     """Read LabelMe's one image, or each image of a COCO file."""
     try:
-        return _read_coco(source, choice) if "annotations" in source.json else _read_labelme(source, choice)
+        with np.errstate(invalid="ignore"):  # `collect` refuses infinite coordinates.
+            return (_read_coco if "annotations" in source.json else _read_labelme)(source, choice)
     except ShapecovError:
         raise
     except (AttributeError, IndexError, KeyError, TypeError, ValueError) as error:
-        raise source.error("it is not laid out as LabelMe or COCO files are. Export it again.") from error
+        raise source.error(
+            "a label or a coordinate is absent, or is not as LabelMe and COCO write it. Export it again."
+        ) from error
 
 
 def polygon(corners: Floats, size: Floats | None = None) -> list[Contour]:
@@ -78,6 +82,10 @@ def _listed(content: object, key: str) -> list[Json]:
     return [each for each in entries if isinstance(each, dict)] if isinstance(entries, list) else []
 
 
+def _label(value: object) -> str:
+    return tidy("" if value is None else str(value)).strip() or ONLY_CURVE
+
+
 def _size(width: Any, height: Any) -> Floats | None:
     return np.array([width, height], dtype=float) if width and height else None
 
@@ -85,7 +93,7 @@ def _size(width: Any, height: Any) -> Floats | None:
 def _read_labelme(source: Source, choice: Choice) -> list[Drawing]:
     size, marked = _size(source.json.get("imageWidth"), source.json.get("imageHeight")), []
     for shape in source.json["shapes"]:
-        kind, label = shape.get("shape_type") or "polygon", tidy(str(shape["label"])).strip()
+        kind, label = shape.get("shape_type") or "polygon", _label(shape["label"])
         points = np.array(shape["points"], dtype=float).reshape(-1, 2)
         if kind in ("point", "points"):
             source.note("Passed over single points, which read takes as landmarks.")
@@ -112,7 +120,7 @@ def _labelme_shape(
 
 
 def _read_coco(source: Source, choice: Choice) -> list[Drawing]:
-    names = {each["id"]: tidy(str(each["name"])).strip() for each in _listed(source.json, "categories")}
+    names = {each["id"]: _label(each["name"]) for each in _listed(source.json, "categories")}
     images = {each["id"]: each for each in _listed(source.json, "images")}
     marked = defaultdict(list)
     for each in source.json["annotations"]:

@@ -1,7 +1,8 @@
 """Reading outlines, whatever holds them."""
 
 import re
-from collections import defaultdict
+import unicodedata
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -13,7 +14,7 @@ from shapecov._words import plural
 from shapecov.io.assembly.assemble import settle_faults
 from shapecov.io.assembly.fields import name_specimens
 from shapecov.io.assembly.slices import check_slices
-from shapecov.io.assembly.units import MILLIMETRES
+from shapecov.io.assembly.units import MILLIMETRES, check_y_direction
 from shapecov.io.files import Sources
 from shapecov.io.outlines.drawing import Choice, Contour, Drawing, Labels
 from shapecov.io.outlines.files import Reader, list_drawn
@@ -74,6 +75,9 @@ def read_outlines(
         records = load_records(
             others, log, format, missing, dimensions, layout=layout, min_confidence=min_confidence
         )[0]
+        for record in records:
+            if np.isnan(np.concatenate([points.sum(axis=1) for points in record.arrays])).all():
+                record.refuse("each of its points lacks a coordinate. Check for an empty column.")
     records = settle_faults(records, log, skip_invalid)
     if not drawn:
         check_slices(records, as_lines=True)
@@ -82,7 +86,9 @@ def read_outlines(
     found = _drawn_outlines(drawings, ids, choice, log) if drawn else _tabled_outlines(records, choice)
     for outline, record in zip(found, records, strict=True):
         outline.source = str(record.path.absolute())
-        outline.y_down = record.y_down or record.fields.get("y_axis") == "down"
+        outline.y_down = record.has_y_down
+    check_y_direction(records, log)
+    _check_spellings(found, log)
     outlines = Outlines(zip(ids, found, strict=True))
     outlines.notes = [_summary(found), *log.publish()]
     return outlines
@@ -157,8 +163,6 @@ def _unify_units(drawings: Sequence[Drawing], log: Log) -> None:
     elif len(units) > 1:
         named = listing(sorted(unit or "pixels" for unit in units))
         log.note(f"The units differ ({named}). Shapes can be compared, but sizes cannot.", doubt=True)
-    if len({drawing.y_down for drawing in drawings}) > 1:
-        log.note("y points down in some of these formats and up in others: check for mirroring.", doubt=True)
 
 
 def _tabled_outlines(records: Sequence[Record], choice: Choice) -> list[Outline]:
@@ -172,6 +176,21 @@ def _tabled_outlines(records: Sequence[Record], choice: Choice) -> list[Outline]
         Outline({name: join_pieces([outline[label] for label in labels]) for name, labels in group.items()})
         for outline, group in groups
     ]
+
+
+def _check_spellings(outlines: Sequence[Outline], log: Log) -> None:
+    """Doubt names such as Heart and heart, unless every specimen has both."""
+    counts = Counter(name for outline in outlines for name in outline)
+    alike = defaultdict(list)
+    for name in counts:
+        alike["".join(filter(str.isalnum, unicodedata.normalize("NFKC", name).casefold()))].append(name)
+    for names in alike.values():
+        if len(names) > 1 and min(counts[name] for name in names) < len(outlines):
+            log.note(
+                f"The names {listing(map(repr, names))} were taken as different curves. If they mean one "
+                "structure, spell them alike in the files.",
+                doubt=True,
+            )
 
 
 def _summary(outlines: Sequence[Outline]) -> str:

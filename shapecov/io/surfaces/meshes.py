@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from shapecov._errors import ShapecovError
-from shapecov.io.surfaces.extras import parsing, require
+from shapecov.io.extras import parsing, require
 from shapecov.io.surfaces.polygons import Mesh, no_mesh, triangulate
 from shapecov.io.surfaces.vtk_legacy import parse_vtk
 from shapecov.io.surfaces.vtk_xml import parse_vtp

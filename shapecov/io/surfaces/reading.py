@@ -8,12 +8,12 @@ from pathlib import Path
 
 from shapecov._errors import ShapecovError, listing, warn
 from shapecov._progress import progress
+from shapecov.io.extras import MissingExtraError, naming, parsing
 from shapecov.io.files import Sources, named_paths, visible_files
-from shapecov.io.surfaces.extras import MissingExtraError, parsing
 from shapecov.io.surfaces.meshes import MESH_FORMATS, read_mesh
 from shapecov.io.surfaces.polygons import check_bytes
 from shapecov.io.surfaces.structures import is_structure_set, read_structure
-from shapecov.io.surfaces.volumes import VOLUME_SUFFIXES, load_volume, naming, volume_shape
+from shapecov.io.surfaces.volumes import VOLUME_SUFFIXES, load_volume, volume_shape
 from shapecov.io.surfaces.voxels import Labels, enclose, select, touches_edge
 from shapecov.shapes.meshes import Surface
 from shapecov.shapes.meshes.cleaning import check_solid, share_faces, tidy_all, weld
@@ -117,10 +117,12 @@ def _tidied(surfaces: dict[str, Surface]) -> dict[str, Surface]:
 def _as_labels(labels: int | str | Iterable[int | str] | None) -> Labels | None:
     if labels is None:
         return None
-    given = (
-        list(labels) if isinstance(labels, Iterable) and not isinstance(labels, str | Mapping) else [labels]
-    )
-    if not given or not all(isinstance(label, str | Integral) for label in given):
+    given = list(labels) if isinstance(labels, Iterable) and not isinstance(labels, str) else [labels]
+    if (
+        not given
+        or isinstance(labels, Mapping)
+        or not all(isinstance(each, str | Integral) for each in given)
+    ):
         raise ShapecovError(
             f"labels must be whole numbers or names, as in [1, 2] or 'Heart', got {labels!r}."
         )

@@ -7,7 +7,7 @@ import numpy as np
 
 from shapecov._errors import ShapecovError, listing
 from shapecov._typing import Bools, Floats
-from shapecov.io.surfaces.extras import parsing, require
+from shapecov.io.extras import parsing, require
 from shapecov.io.surfaces.voxels import Labels, depth_inside, enclose, find_name
 from shapecov.shapes.meshes import Surface
 

@@ -2,8 +2,6 @@
 
 import math
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -15,8 +13,7 @@ from shapecov._errors import ShapecovError
 from shapecov._memory import require_memory
 from shapecov._typing import Floats
 from shapecov.io.assembly.units import MILLIMETRES
-from shapecov.io.records import LineError
-from shapecov.io.surfaces.extras import MissingExtraError, parsing, require
+from shapecov.io.extras import naming, parsing, require
 
 VOLUME_SUFFIXES = (".nii.gz", ".nii", ".seg.nrrd", ".nrrd", ".nhdr")
 MOST_VOXELS = 1_000_000_000
@@ -36,7 +33,7 @@ class Volume:
 
 def volume_shape(path: Path) -> tuple[int, ...]:
     """How many voxels (i, j, k) an image has, from its header alone."""
-    with naming(path), parsing("NIfTI or NRRD"):
+    with naming(path), parsing("NIfTI" if _is_nifti(path) else "NRRD"):
         if _is_nifti(path):
             return (*require("nibabel").load(path).shape, 1, 1)[:3]
         header = require("nrrd").read_header(str(path))
@@ -45,24 +42,13 @@ def volume_shape(path: Path) -> tuple[int, ...]:
 
 def load_volume(path: Path) -> Volume:
     """Load an image, unless its header shows it to be too large."""
-    with naming(path), parsing("NIfTI or NRRD"):
+    with naming(path), parsing("NIfTI" if _is_nifti(path) else "NRRD"):
         volume = _load_nifti(path) if _is_nifti(path) else _load_nrrd(path)
         if not np.isfinite(volume.affine).all() or not np.linalg.det(volume.affine):
             raise ShapecovError("The header gives the voxels no size. Export it again with its spacing.")
         if volume.layers.dtype.kind not in "biuf":
             raise ShapecovError("The voxels are colours, not labels. Export it as a label map.")
     return volume
-
-
-@contextmanager
-def naming(path: Path) -> Iterator[None]:
-    """Begin a refusal with the file that it is about."""
-    try:
-        yield
-    except (MissingExtraError, LineError):
-        raise
-    except ShapecovError as error:
-        raise LineError(path, None, str(error)) from error
 
 
 def _is_nifti(path: Path) -> bool:

@@ -9,7 +9,7 @@ from scipy import sparse
 from shapecov._errors import ShapecovError, listing
 from shapecov._memory import require_memory
 from shapecov._typing import Bools, Floats, Ints
-from shapecov.io.surfaces.extras import require
+from shapecov.io.extras import require
 from shapecov.io.surfaces.volumes import Volume
 from shapecov.shapes.meshes import Surface
 from shapecov.shapes.meshes.surface import adjacency
@@ -105,7 +105,7 @@ def depth_inside(region: Bools, pixel: Floats) -> Floats:
     from scipy import ndimage  # slow to load
 
     inward, outward = (ndimage.distance_transform_edt(side, pixel) for side in (region, ~region))
-    return np.where(region, inward - pixel.min() / 2, pixel.min() / 2 - outward)
+    return np.asarray(np.where(region, inward - pixel.min() / 2, pixel.min() / 2 - outward))
 
 
 def _between_slices(solid: Bools, pixel: Floats, factor: int) -> NDArray[np.float32]:

@@ -167,7 +167,7 @@ def csv_text(table: pd.DataFrame, delimiter: str = ",") -> str:
     return text if text.isascii() else "\ufeff" + text
 
 
-def long_form(shapes: Outgoing) -> pd.DataFrame:
+def _long_form(shapes: Outgoing) -> pd.DataFrame:
     """One row for each landmark, counted from 1."""
     axes = AXES[: shapes.d]
     table: dict[str, object] = {
@@ -202,9 +202,9 @@ def long_form(shapes: Outgoing) -> pd.DataFrame:
 
 def render_csv(shapes: Outgoing) -> Iterator[str]:
     """Write the long form with commas."""
-    yield csv_text(long_form(shapes))
+    yield csv_text(_long_form(shapes))
 
 
 def render_tsv(shapes: Outgoing) -> Iterator[str]:
     """Write the long form with tabs."""
-    yield csv_text(long_form(shapes), "\t")
+    yield csv_text(_long_form(shapes), "\t")

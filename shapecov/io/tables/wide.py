@@ -9,7 +9,7 @@ from shapecov._errors import listing
 from shapecov._typing import Floats
 from shapecov.io.assembly.confidence import AS_CONFIDENCE, ends_in_confidence
 from shapecov.io.assembly.readings import BY_ROWS, LAYOUTS, Comparison, Reading, adopt, arrange, unfold
-from shapecov.io.records import Record
+from shapecov.io.records import Record, by_number
 from shapecov.io.source import Source, is_number
 from shapecov.io.tables import headers
 from shapecov.io.tables.columns import Table
@@ -30,7 +30,7 @@ def read_wide(table: Table, landmarks: dict[str, dict[str, list[int]]]) -> list[
         )
     names = list(landmarks)
     if all(name.isdecimal() for name in names):
-        names.sort(key=lambda name: (len(name), name))
+        names.sort(key=by_number)
     columns = [landmarks[name][axis][0] for name in names for axis in axes]
     matrix = table.numbers(columns)
     rated = headers.confidence_columns(table.header, names)

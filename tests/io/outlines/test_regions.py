@@ -61,7 +61,7 @@ def test_coco_polygons_and_run_lengths(tmp_path):
     np.testing.assert_allclose(outlines["b"]["seed"].min(axis=0), [2, 2], atol=0.3)
     np.testing.assert_allclose(outlines["b"]["seed"].max(axis=0), [6, 8], atol=0.3)
     content["annotations"][0]["segmentation"] = [[1, 2, 3]]
-    with pytest.raises(ShapecovError, match=r"coco.json: it is not laid out as LabelMe or COCO"):
+    with pytest.raises(ShapecovError, match=r"coco.json: .* not as LabelMe and COCO write it"):
         read_outlines(saved(tmp_path / "coco.json", content))
 
 
@@ -133,3 +133,42 @@ def test_contours_in_slices_are_not_one_outline(tmp_path):
     (tmp_path / "slices.csv").write_text("\n".join(["specimen,x,y,z", *rows]))
     with pytest.raises(ShapecovError, match="3 loops, at z = 0, 3, 6"):
         read_outlines(tmp_path / "slices.csv")
+
+
+def labelme(path, label, points=TRIANGLE):
+    return saved(path, {"shapes": [{"label": label, "points": points}]})
+
+
+def test_one_name_in_two_spellings_is_a_doubt(tmp_path):
+    for number, label in enumerate(["left lung", "Left_Lung"]):
+        labelme(tmp_path / f"{number}.json", label)
+    with collect_doubts() as doubts:
+        read_outlines(tmp_path)
+    assert len(doubts) == 1
+    assert "'left lung', 'Left_Lung' were taken as different curves" in doubts[0]
+
+
+def test_names_that_differ_in_case_in_every_specimen_are_meant(tmp_path):
+    both = saved(tmp_path / "wing.json", {"shapes": [{"label": vein, "points": TRIANGLE} for vein in "Aa"]})
+    assert list(read_outlines(both)["wing"]) == ["A", "a"]
+
+
+@pytest.mark.parametrize("label", [None, " "])
+def test_a_region_without_a_label_is_the_outline(label, tmp_path):
+    assert list(read_outlines(labelme(tmp_path / "a.json", label))["a"]) == ["outline"]
+
+
+def test_outlines_with_no_usable_coordinates_are_refused(tmp_path):
+    with pytest.raises(ShapecovError, match="no finite number"):
+        read_outlines(labelme(tmp_path / "a.json", "wing", [[np.inf, 0], *TRIANGLE]))
+    (tmp_path / "a.csv").write_text("x,y\n1.5,\n2.5,\n4,\n")
+    with pytest.raises(ShapecovError, match="empty column"):
+        read_outlines(tmp_path / "a.csv")
+
+
+def test_a_damaged_slice_can_be_skipped(tmp_path):
+    (tmp_path / "bad.nii").write_bytes(b"cut")
+    files = [labelme(tmp_path / "a.json", "wing"), tmp_path / "bad.nii"]
+    with collect_doubts() as doubts:
+        assert list(read_outlines(files, skip_invalid=True)) == ["a"]
+    assert "bad.nii" in doubts[0]

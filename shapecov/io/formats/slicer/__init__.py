@@ -1,11 +1,10 @@
 """The markups of 3D Slicer: .fcsv and .mrk.json."""
 
 from shapecov.io.formats.slicer.reading import parse_fcsv, parse_json, recognise_fcsv, recognise_json
-from shapecov.io.formats.slicer.writing import fcsv_doubts, file_stems, json_doubts, render_fcsv, render_json
+from shapecov.io.formats.slicer.writing import fcsv_doubts, json_doubts, render_fcsv, render_json
 
 __all__ = [
     "fcsv_doubts",
-    "file_stems",
     "json_doubts",
     "parse_fcsv",
     "parse_json",

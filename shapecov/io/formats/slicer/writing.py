@@ -3,7 +3,6 @@
 import csv
 import io
 import json
-import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -11,7 +10,6 @@ import numpy as np
 
 from shapecov._errors import culprits
 from shapecov._typing import Floats
-from shapecov.io.assembly.fields import make_distinct
 from shapecov.io.assembly.units import HALF_TURN, MILLIMETRES
 from shapecov.io.formats.free_text import append
 from shapecov.io.formats.slicer.reading import COLUMNS, ESTIMATED, FRAMES
@@ -33,19 +31,6 @@ class _Markup:
     descriptions: list[str]
     frame: str
     unit: str
-
-
-def file_stems(shapes: Outgoing) -> list[str]:
-    """A file name for each specimen that is safe and distinct on every system."""
-    stems = [re.sub(r'[<>:"/\\|?*]|^[.\s~]|[.\s]$', "_", one_line(name))[:60] or "_" for name in shapes.ids]
-    stems = [
-        f"_{stem}" if re.fullmatch(r"(?i)(con|prn|aux|nul|com\d|lpt\d)(\..*)?", stem) else stem
-        for stem in stems
-    ]
-    folded = [stem.casefold() for stem in stems]
-    return [
-        stem + new[len(old) :] for stem, old, new in zip(stems, folded, make_distinct(folded), strict=True)
-    ]
 
 
 def _prepare(
