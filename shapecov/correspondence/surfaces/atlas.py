@@ -6,14 +6,14 @@ from functools import cached_property
 import numpy as np
 
 from shapecov._typing import Bools, Floats, Ints
-from shapecov.correspondence.surfaces.deforming import Deformer
+from shapecov.correspondence.surfaces.deforming import SMOOTH_ALONE, SMOOTH_BESIDE_MODES, Deformer
 from shapecov.correspondence.surfaces.posing import PoseSearch, move, pose_between, standard_pose
 from shapecov.shapes.meshes import Surface
 from shapecov.shapes.pose import superimpose
 
-# Beside learnt modes, the smooth field keeps this share of its size. Found by trial.
-_SMOOTHNESS = 0.4
 _ALIGNING_ROUNDS = 3
+# The modes of fewer meshes than this leave too much of the variation out. A judgement.
+_FEWEST_TO_LEARN = 8
 
 
 @dataclass(frozen=True)
@@ -49,14 +49,20 @@ class Atlas:
     @cached_property
     def plain(self) -> Deformer:
         """The mean, deforming smoothly."""
-        return Deformer.of(self.template)
+        return Deformer.of(self.template, SMOOTH_ALONE)
 
     def deformer(self, without: Bools | None = None) -> Deformer:
         """The mean, deforming also as the meshes do, or as all but some (n,)."""
         meshes = self.meshes if without is None else self.meshes[~without]
         return (
-            self.plain if len(meshes) < 3 else self.plain.learning(meshes - meshes.mean(axis=0), _SMOOTHNESS)
+            self.plain
+            if len(meshes) < _FEWEST_TO_LEARN
+            else self._local.learning(meshes - meshes.mean(axis=0))
         )
+
+    @cached_property
+    def _local(self) -> Deformer:
+        return Deformer.of(self.template, SMOOTH_BESIDE_MODES)
 
     def pose_of(self, vertices: Floats, *, mirror: bool) -> Floats:
         """The pose (4, 3) that lays corresponding vertices (k, 3) on the mean."""

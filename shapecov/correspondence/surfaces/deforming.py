@@ -21,11 +21,16 @@ from shapecov.shapes.meshes.surface import Surface, dot, unit
 
 # The smooth field is a sum of Matern kernels, as (range, standard deviation). Found by trial. Ranges go by
 # the square root of the area, as a long bone has small features for its radius. Deviations are in RMS radii.
-_SCALES = ((0.6, 0.1), (0.06, 0.05))
-_KNOTS = 400
-_NORMAL_WORTH = 3.0
-_OUTLYING = 3.0
-_WORTH = 300
+SMOOTH_ALONE = ((0.6, 0.1), (0.06, 0.05))
+# Learnt modes take over the long range, and the field is left to match small features.
+SMOOTH_BESIDE_MODES = ((0.6, 0.012), (0.06, 0.032))
+_KNOTS, _MOST_MODES = 700, 20
+# Found by trial, in multiples of a stage's noise: the distance that weighs as much as a normal that is a
+# radian off, and that at which a point counts half.
+_NORMAL_WORTH, _OUTLYING = 6.0, 3.0
+
+
+Scales = Sequence[tuple[float, float]]
 
 
 class Stage(NamedTuple):
@@ -35,6 +40,7 @@ class Stage(NamedTuple):
     rank: int  # of the smooth field, along each axis
     points: int  # matched each way
     steps: int
+    worth: int = 300  # how many independent points the matches count as
 
 
 @dataclass(frozen=True)
@@ -62,12 +68,12 @@ def matern(distances: Floats, reach: float) -> Floats:
     return np.asarray((1 + scaled) * np.exp(-scaled))
 
 
-def smooth_basis(template: Surface) -> Floats:
+def smooth_basis(template: Surface, scales: Scales) -> Floats:
     """Functions (k, knots) on the vertices, whose sum under standard normal weights is the smooth field."""
     knots = farthest_first(template.vertices, min(_KNOTS, len(template.vertices)))
     distances = cdist(template.vertices, template.vertices[knots])
     distances /= np.sqrt(template.areas.sum())
-    kernel = sum(size**2 * matern(distances, reach) for reach, size in _SCALES)
+    kernel = sum(size**2 * matern(distances, reach) for reach, size in scales)
     values, vectors = np.linalg.eigh(kernel[knots])
     kept = np.flatnonzero(values > 1e-12 * values[-1])[::-1]
     return np.asarray(kernel @ (vectors[:, kept] / np.sqrt(values[kept])))
@@ -83,21 +89,24 @@ class Deformer:
     order: Ints  # (k,), so that any first few vertices are spread
 
     @classmethod
-    def of(cls, template: Surface) -> "Deformer":
+    def of(cls, template: Surface, scales: Scales) -> "Deformer":
         """With the smooth field alone."""
         k = len(template.vertices)
         order = np.argsort(np.arange(k) * (np.sqrt(5) - 1) / 2 % 1)
         first = farthest_first(template.vertices, min(k, 1000))
         return cls(
-            template, smooth_basis(template), np.zeros((k, 3, 0)), np.r_[first, order[~np.isin(order, first)]]
+            template,
+            smooth_basis(template, scales),
+            np.zeros((k, 3, 0)),
+            np.r_[first, order[~np.isin(order, first)]],
         )
 
-    def learning(self, residuals: Floats, smoothness: float, most: int = 20) -> "Deformer":
-        """With the modes of residuals (n, k, 3), and the smooth field scaled by `smoothness`."""
+    def learning(self, residuals: Floats) -> "Deformer":
+        """With the modes of residuals (n, k, 3)."""
         rows = residuals.reshape(len(residuals), -1)
-        mixing = np.linalg.eigh(rows @ rows.T)[1][:, ::-1][:, :most]
+        mixing = np.linalg.eigh(rows @ rows.T)[1][:, ::-1][:, :_MOST_MODES]
         modes = (rows.T @ mixing).reshape(len(self.smooth), 3, -1) / np.sqrt(max(len(rows), 1))
-        return replace(self, smooth=self.smooth * smoothness, modes=modes)
+        return replace(self, modes=modes)
 
     def start(self, pose: Floats) -> Fit:
         """The undeformed template, against a surface in a pose (4, 3)."""
@@ -142,7 +151,7 @@ class Deformer:
         )
         across = np.hypot(across, beyond)
         squares = (across**2 + worth**2 * turned / 4) / (_OUTLYING * stage.noise) ** 2
-        weights = np.sqrt(_WORTH / len(across) / (1 + squares)) / stage.noise
+        weights = np.sqrt(stage.worth / len(across) / (1 + squares)) / stage.noise
         if guides:
             vertices = np.r_[vertices, np.repeat(guides.vertices, 3)]
             directions = np.r_[directions, np.tile(np.eye(3), (len(guides.points), 1))]
@@ -171,7 +180,7 @@ class Deformer:
         )
         pull = (across * weights).astype(np.float32) @ rows - np.r_[np.zeros(7), scores]
         step = cho_solve(cho_factor(system, check_finite=False), pull, check_finite=False)
-        cost = _WORTH * _OUTLYING**2 * np.log1p(squares).mean() / 2 + scores @ scores / 2
+        cost = stage.worth * _OUTLYING**2 * np.log1p(squares).mean() / 2 + scores @ scores / 2
         cost += ((across * weights)[len(squares) :] ** 2).sum() / 2
         scores, r = scores + step[7:], self.modes.shape[2]
         moved = (

@@ -37,13 +37,21 @@ class Correspondence:
 
 
 def correspond(targets: Sequence[Target], count: int) -> Correspondence:
-    """Give surfaces `count` corresponding vertices."""
-    typical = targets[_most_typical(targets)]
+    """Give surfaces `count` corresponding vertices. Their order has no effect."""
+    order = _typical_first(targets)
+    found, back = _correspond([targets[at] for at in order], count), np.argsort(order)
+    return Correspondence(
+        found.vertices[back], found.faces, found.mirrored[back], found.poor[back], found.ambiguous[back]
+    )
+
+
+def _correspond(targets: Sequence[Target], count: int) -> Correspondence:
+    typical = targets[0]
     mesh = remesh(typical.locator.surface, int(np.clip(count, *_WORKING_VERTICES)))
     atlas = Atlas(move(mesh.vertices, standard_pose(mesh))[None], mesh.faces)
     goals = move(typical.guides, standard_pose(mesh))
     hands = [target.find_poses(atlas, goals) for target in progress(targets, "Posing surfaces")]
-    handed = _are_handed([each for each, target in zip(hands, targets, strict=True) if target is not typical])
+    handed = _are_handed(hands[1:])
     placed = [
         target.place(atlas.plain, _better(each, handed).pose, goals, ROUGH, quick=True)
         for target, each in progress(list(zip(targets, hands, strict=True)), "Matching surfaces")
@@ -94,11 +102,11 @@ def follow(targets: Sequence[Target], atlas: Atlas, goals: Floats) -> Correspond
     return _gather(placed, atlas.faces, poor & (len(known) > 1), chosen)
 
 
-def _most_typical(targets: Sequence[Target]) -> int:
-    """The surface whose proportions are nearest to the others', among the whole ones with the most guides."""
+def _typical_first(targets: Sequence[Target]) -> Ints:
+    """An order (n,): first those with the most guides, and of them the whole ones of usual proportions."""
     traits = []
-    for cloud in (target.cloud for target in targets):
-        surface = targets[len(traits)].locator.surface
+    for target in targets:
+        cloud, surface = target.cloud, target.locator.surface
         offsets = (surface.vertices - surface.centroid) / surface.radius
         extents = np.linalg.eigvalsh(offsets.T * surface.vertex_areas @ offsets / cloud.area)
         traits.append([*np.sqrt(np.abs(extents)), np.sqrt(cloud.area) / surface.radius / 4])
@@ -106,7 +114,7 @@ def _most_typical(targets: Sequence[Target]) -> int:
     oddness = np.abs(table[:, None] - table).sum(axis=2).mean(axis=1)
     openness = np.array([target.cloud.at_rim.mean() for target in targets])
     lacking = [np.isnan(target.guides).sum() for target in targets]
-    return int(np.lexsort([table[:, 3], (oddness + 10 * openness).round(9), lacking])[0])
+    return np.lexsort([table[:, 3], (oddness + 10 * openness).round(9), lacking])
 
 
 def _are_handed(hands: Sequence[tuple[Posing, Posing]]) -> bool:

@@ -17,7 +17,12 @@ from shapecov.shapes.meshes.nearest import Locator, quick_tree
 # All found by trial.
 _COARSE = (Stage(0.08, 10, 250, 3), Stage(0.04, 25, 300, 4))
 ROUGH = (Stage(0.04, 25, 300, 3), Stage(0.02, 50, 600, 3), Stage(0.01, 80, 1000, 3))
-FINE = (*ROUGH[:2], Stage(0.01, 100, 1000, 3), Stage(0.005, 160, 2000, 3))
+FINE = (
+    *ROUGH[:1],
+    Stage(0.02, 50, 600, 3, 100),
+    Stage(0.01, 120, 1000, 3, 100),
+    Stage(0.005, 230, 2000, 3, 100),
+)
 _POINTS, _EXTRA_STARTS, _POSES_A_HAND = 8000, 40, 3
 # Poses are told apart by their ratio of costs. The floor is about the cost of a mesh on itself.
 _COST_FLOOR = 10

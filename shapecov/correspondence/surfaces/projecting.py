@@ -16,7 +16,7 @@ from shapecov.shapes.meshes.surface import Surface, adjacency, dot, unit
 # Found by trial: the weight of bending in each round, against 1 for the distances around each vertex; how
 # many times more it weighs along the surface; and the distance, in edges, at which a match counts half.
 _STIFFNESS = (3.0, 0.5, 0.1, 0.03)
-_SIDEWAYS = 0.5
+_SIDEWAYS = 4.0
 _OUTLYING = 1.0
 _POINTS_A_VERTEX = 3
 _UNFOLDING_ROUNDS = 30

@@ -66,8 +66,8 @@ def from_surfaces(
     reference : Model or shapes, optional
         Place its vertices on the surfaces, so that it can project or screen them.
     reflect : bool
-        Whether to reflect specimens of the rarer hand, or of another than the reference's, by negating x.
-        Otherwise they are named, and keep their hand. Their vertices correspond either way.
+        Whether to reflect specimens of the rarer side, or of another than the reference's, by negating x.
+        Otherwise they are named, and keep their side. Their vertices correspond either way.
     guides : shapes or a mapping from id to array_like of shape (g, 3), optional
         A few landmarks on the surfaces, which are made to correspond. Three fix the pose. Any may be
         missing, and so may any specimen.
@@ -77,7 +77,7 @@ def from_surfaces(
     xarray.DataArray, dims (specimen, landmark, axis)
         Each in its own frame, with faces for `get_faces`. Along the specimens, ``surface_error`` is the mean
         distance from the surface to its mesh in percent of ``surface_radius``, which is its RMS radius, and
-        ``mirrored`` is 1 for the other hand.
+        ``mirrored`` is 1 for a specimen of the other side.
     """
     named, earlier = as_surfaces(surfaces), None if reference is None else _reference_shapes(reference)
     count = None if landmarks is None else whole_number(landmarks, "landmarks", _FEWEST_VERTICES)
