@@ -52,9 +52,9 @@ class CapFinder:
         flat = planes[planes.mean(axis=1) > _FLAT_SHARE].any(axis=0)
         return flat if flat.mean() < _MOST_SHARE else np.zeros_like(flat)
 
-    def find(self, search: Search, fit: Fit) -> Bools:
-        """The points (m,) of caps, from a coarse fit that has not seen the flat ones."""
-        process, suspect = search.model.process, self.flat
+    def find(self, search: Search, fit: Fit, suspect: Bools) -> Bools:
+        """The points (m,) of caps, from a coarse fit that has not seen the `suspect` ones (m,)."""
+        process = search.model.process
         fit = Fit(fit.pose, process.mean)  # That fit may have bent to the cap.
         for steps in _STEPS:
             stages = [Stage(_STIFF, 200, steps, wary=True)]

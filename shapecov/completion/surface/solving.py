@@ -22,7 +22,7 @@ _POINTS = 3000
 _PLAUSIBLE_SHARES, _LIKELY_SHARE = (0.02, 3), 0.75
 _FEWEST_OBSERVED = 10
 # The search for the pose is repeated if it was wrong about more than this share of the points.
-_SAME_POINTS = 0.02
+_SAME_POINTS, _TURNS = 0.02, 3
 # Where a warning begins. All are judgements.
 _SMALL = 0.3  # a share of the surface
 _POOR_FIT = 3  # a misfit, of which an ordinary surface's is 1
@@ -115,12 +115,18 @@ def _attempt(search: Search, surface: Surface) -> Solution:
     fragment = Locator(surface)
     cloud = Cloud.on(fragment, _POINTS)
     finder = CapFinder(cloud)
-    fits = search.begin(cloud.take(~finder.flat))
-    if (caps := finder.find(search, fits[0])).any():
+    caps = finder.flat
+    # A cap misleads the search for the pose, and a wrong pose the search for caps, so the two take turns.
+    for _ in range(_TURNS):
+        fits = search.begin(cloud.take(~caps))
+        unseen, caps = caps, finder.find(search, fits[0], caps)
+        if (caps != unseen).mean() <= _SAME_POINTS:
+            break
+    else:
+        fits = search.begin(cloud.take(~caps))
+    if caps.any():
         fragment = Locator(finder.remove(surface, caps))
         cloud = Cloud.on(fragment, _POINTS)
-    if (caps != finder.flat).mean() > _SAME_POINTS:
-        fits = search.begin(cloud)
     fits, chances = search.finish(cloud, fits)
     rivals = [Reconstruction(search.model, fragment, fit, search.size) for fit in fits]
     return Solution(search, rivals, chances, cloud, float(caps.mean()))
