@@ -101,6 +101,13 @@ def test_landmarks_are_shared_by_length(bones):
     assert len(bone.landmarks) > 3 * len(canal.landmarks)
 
 
+def test_the_mean_outline_survives_a_file_and_does_not_flood_a_notebook(bones, shapes, tmp_path):
+    assert max(len(str(value)) for value in shapes.attrs.values()) < 200  # as xarray's HTML shows them
+    shapecov.write(shapes, tmp_path / "shapes.nc")
+    again = from_outlines(bones, reference=shapecov.read(tmp_path / "shapes.nc"))
+    np.testing.assert_allclose(again, shapes)
+
+
 @pytest.mark.parametrize("criterion", [None, "bending", "procrustes"])
 def test_a_training_outline_read_again_gets_its_own_scores(bones, shapes, model, criterion):
     rng, trained = np.random.default_rng(2), shapecov.slide(shapes, criterion) if criterion else shapes

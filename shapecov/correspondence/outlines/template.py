@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from shapecov._typing import Floats
 from shapecov.correspondence.outlines.path import SAMPLES, Path, interpolate
@@ -33,25 +34,26 @@ class Template:
     even: bool = False  # whether its landmarks are evenly spaced in every specimen
     landmarks: Mapping[str, Floats] = field(default_factory=dict)  # their places on each curve
 
-    def encode(self) -> str:
-        """As a text that any file of shapes or models can hold."""
+    def encode(self) -> NDArray[np.int8]:
+        """As the bytes of a JSON text. A notebook would show a text in full, but shortens an array."""
         curves = {
-            name: [pack(curve.points), pack(curve.tangents), curve.closed, pack(self.landmarks[name])]
+            name: [_pack(curve.points), _pack(curve.tangents), curve.closed, _pack(self.landmarks[name])]
             for name, curve in self.curves.items()
         }
-        return json.dumps([self.scatter, self.common_frame, self.near_circle, self.even, curves])
+        text = json.dumps([self.scatter, self.common_frame, self.near_circle, self.even, curves])
+        return np.frombuffer(text.encode(), dtype=np.int8)
 
     @classmethod
-    def decode(cls, text: str) -> "Template":
+    def decode(cls, encoded: ArrayLike) -> "Template":
         """Invert `encode`."""
-        scatter, common_frame, near_circle, even, stored = json.loads(text)
+        scatter, common_frame, near_circle, even, stored = json.loads(np.asarray(encoded, np.int8).tobytes())
         curves = {
             name: MeanCurve(
-                unpack(points).reshape(SAMPLES, -1), unpack(tangents).reshape(SAMPLES, -1), closed
+                _unpack(points).reshape(SAMPLES, -1), _unpack(tangents).reshape(SAMPLES, -1), closed
             )
             for name, (points, tangents, closed, _) in stored.items()
         }
-        landmarks = {name: unpack(entry[-1]) for name, entry in stored.items()}
+        landmarks = {name: _unpack(entry[-1]) for name, entry in stored.items()}
         return cls(curves, scatter, common_frame, near_circle, even, landmarks)
 
 
@@ -93,11 +95,11 @@ def mean_curve(curves: Sequence[Warped], linears: Sequence[Floats], shifts: Sequ
     return MeanCurve(np.mean(points, axis=0), np.mean(tangents, axis=0), curves[0].path.closed)
 
 
-def pack(values: Floats) -> str:
+def _pack(values: Floats) -> str:
     """Numbers as text, without loss."""
     return base64.b64encode(np.ascontiguousarray(values, dtype="<f8").tobytes()).decode()
 
 
-def unpack(text: str) -> Floats:
-    """Invert `pack`, but for the layout."""
+def _unpack(text: str) -> Floats:
+    """Invert `_pack`, but for the layout."""
     return np.frombuffer(base64.b64decode(text), dtype="<f8")
