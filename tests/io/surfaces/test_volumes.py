@@ -71,13 +71,14 @@ def test_a_ball_keeps_its_size_and_place_under_an_oblique_affine(spacing, nifti,
         assert (surface.frame, surface.unit) == (frame, "mm")
 
 
-@pytest.mark.parametrize("spacing", [(0.7, 0.7, 2.5), (2.5, 0.7, 0.7)])
+@pytest.mark.parametrize("spacing", [(0.5, 0.5, 3), (2.5, 0.7, 0.7)])
 def test_thick_slices_leave_no_terraces(spacing, nifti, read_one):
     surface = read_one(nifti(*ball(TURN * spacing)))
     assert_is_ball(surface, within=0.5)
     # On a terrace, the normals lie along the slices or across them, and not along the radius.
-    cosines = (surface.normals * (surface.vertices - MIDDLE)).sum(axis=1) / RADIUS
-    assert np.quantile(cosines, 0.05) > 0.9
+    radii = surface.vertices - MIDDLE
+    sines = np.linalg.norm(np.cross(surface.normals, radii), axis=1) / np.linalg.norm(radii, axis=1)
+    assert np.sqrt(np.average(sines**2, weights=surface.vertex_areas)) < np.sin(np.radians(7))
 
 
 def test_other_units_come_in_millimetres(nifti, teem, read_one):
