@@ -144,11 +144,7 @@ def _match_block(records: Sequence[Record], position: int, log: Log) -> None:
             f"to {count} in {plural(len(traced) - (0 if redo_all else times), 'specimen')}."
         )
     if absent := [r.label for r, block in zip(records, blocks, strict=True) if len(block.points) < least]:
-        log.note(
-            f"Curve {name!r} is absent, or only a stub of one or two points, in {listing(absent)}. It was "
-            "taken as missing there.",
-            doubt=True,
-        )
+        log.note(f"Curve {name!r} is absent or a stub in {listing(absent)}: taken as missing.", doubt=True)
     for record, block in zip(records, blocks, strict=True):
         block.closed = closed
         if len(block.points) < least or np.isnan(block.points).all():
