@@ -10,7 +10,8 @@ T = TypeVar("T")
 
 
 def progress(steps: Iterable[T], description: str) -> Iterable[T]:
-    """Show a bar on standard error, if that is a terminal and the work outlasts a second."""
-    if sys.stderr is None or not sys.stderr.isatty():  # A program without a console has no standard error.
+    """Show a bar on standard error, in a terminal or a notebook, if the work outlasts a second."""
+    stream = sys.stderr  # A program without a console has none.
+    if stream is None or not (stream.isatty() or type(stream).__module__.startswith("ipykernel")):
         return steps
     return tqdm(steps, desc=description, delay=1, leave=False)

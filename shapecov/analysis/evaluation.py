@@ -36,6 +36,7 @@ from shapecov.stats.checks import generator, real_number, whole_number
 from shapecov.training.copies import describe_copies
 from shapecov.training.dealing import deal
 
+FOLD_DOUBT = "The fit drew a warning in"
 _LEAST_TRAINING = 3
 _PLACED_WHOLE = (
     "The landmarks were placed with each whole outline in view, so a really broken outline will be completed "
@@ -210,9 +211,7 @@ def evaluate(
         *_remarks(values, coverage[cuts.chosen] if cuts else coverage),
         *[_PLACED_WHOLE] * any(name in shapes.attrs for name in ("outline_template", "sliding")),
     ]
-    voiced += [
-        f"Fitting raised a doubt in {len(doubts)} of {len(sizes)} folds. In one: {d}" for d in doubts[:1]
-    ]
+    voiced += [f"{FOLD_DOUBT} {len(doubts)} of {len(sizes)} folds. In one: {d}" for d in doubts[:1]]
     if curve_sizes:
         standard_error = partial(_standard_error, subjects=subjects)
         trial = CrossValidation(values, subjects, fold_of, hidden, repeats, fit_on, standard_error)

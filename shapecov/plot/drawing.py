@@ -39,9 +39,12 @@ def choose_views(
 
 
 def draw(
-    scenes: Sequence[Scene], views: Sequence[View], ax: Panels | None, inches: float
+    scenes: Sequence[Scene], views: Sequence[View], ax: Panels | None, inches: float, paired: bool
 ) -> list[list[Axes]]:
-    """Draw every scene in every view, all at one scale, and return the panels of each scene."""
+    """Draw every scene in every view, all at one scale, and return the panels of each scene.
+
+    Scenes that are `paired` stay side by side.
+    """
     centres, extents = frame(views, np.concatenate([scene.extremes() for scene in scenes]))
     length, ruled = extents.max(), not scenes[0].units.is_relative
     # The bars lie within the panels, where they suit any layout of the caller's.
@@ -49,7 +52,8 @@ def draw(
     foot = length * (_RULER * ruled + bar if len(views) == 1 else max(_RULER, bar))
     extents = np.maximum(extents + 0.08 * length, length * np.array([0.8, 0.3])) + np.array([0, foot])
     size, count = inches * extents / (1.08 * length), len(scenes)
-    columns = len(views) if len(views) > 1 else count if count <= 4 else 3 if count in (5, 6, 9) else 4
+    abreast = 2 if paired else 3 if count in (5, 6, 9) else min(count, 4)
+    columns = len(views) if len(views) > 1 else abreast
     axes = panels(ax, count * len(views), (size[0], size[1] + 0.8), columns)
     rows = [axes[start : start + len(views)] for start in range(0, len(axes), len(views))]
     for scene, row in zip(scenes, rows, strict=True):

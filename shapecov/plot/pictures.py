@@ -206,7 +206,7 @@ def _show(
     """Draw scenes around a shape (k, d) under their titles, with one legend or with one each."""
     scenes = [scene for _, scene in titled]
     views = choose_views(scenes, shape, y_down, ax, focus)
-    rows = draw(scenes, views, ax, inches if len(views) == 1 else 3.4)
+    rows = draw(scenes, views, ax, inches if len(views) == 1 else 3.4, paired=own_keys)
     titles_say = not own_keys and len({scene.magnify for scene in scenes}) > 1
     for (text, scene), row in zip(titled, rows, strict=True):
         title(row[len(row) // 2], text + magnified(scene.magnify) * titles_say)

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from shapecov._errors import ShapecovError, collect_doubts, listing, warn
-from shapecov.analysis.evaluation import Evaluation, evaluate
+from shapecov.analysis.evaluation import FOLD_DOUBT, Evaluation, evaluate
 from shapecov.analysis.regression import Regression, regress
 from shapecov.analysis.screening import screen
 from shapecov.model.fitting import fit
@@ -23,7 +23,6 @@ T = TypeVar("T")
 # The share of the landmarks that the evaluation hides.
 HIDDEN = 0.3
 _MODES_SHOWN = 6
-_OF_FOLDS = "Fitting raised a doubt in"
 
 
 @dataclass(frozen=True)
@@ -123,7 +122,7 @@ def _without_echoes(doubts: Sequence[str]) -> tuple[str, ...]:
     """Each doubt once. The folds of an evaluation repeat those of the fit, with another beginning."""
     kept: list[str] = []
     for doubt in dict.fromkeys(doubts):
-        if not (doubt.startswith(_OF_FOLDS) and any(doubt[-40:] == earlier[-40:] for earlier in kept)):
+        if not (doubt.startswith(FOLD_DOUBT) and any(doubt[-40:] == earlier[-40:] for earlier in kept)):
             kept.append(doubt)
     return tuple(kept)
 

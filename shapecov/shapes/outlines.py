@@ -5,7 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from shapecov._errors import listing
 from shapecov._typing import Floats
+from shapecov._words import plural
 
 # The name of a specimen's only curve, or of its only label.
 ONLY_CURVE = "outline"
@@ -24,11 +26,19 @@ class Outline(dict[str, Floats]):
     cut: frozenset[str] = frozenset()  # loops of which the image's border hides a part
     spare: frozenset[str] = frozenset()  # parts and holes beyond those of most specimens read with it
 
+    def __repr__(self) -> str:
+        return f"Curves: {listing(f'{name} ({len(points):,} points)' for name, points in self.items())}"
+
 
 class Outlines(dict[str, Outline]):
     """Outlines by specimen id. `notes` says what was read and assumed."""
 
     notes: Sequence[str] = ()
+
+    def __repr__(self) -> str:
+        curves = dict.fromkeys(name for outline in self.values() for name in outline)
+        heading = f"Outlines of {plural(len(self), 'specimen')}: {listing(self)}"
+        return "\n".join([heading, f"Curves: {listing(curves)}", *self.notes])
 
 
 def join_pieces(pieces: Sequence[Floats]) -> Floats:

@@ -1,5 +1,6 @@
 """How results and progress look on a terminal."""
 
+import io
 import os
 import re
 import subprocess
@@ -78,6 +79,13 @@ def test_long_work_without_a_loop_shows_on_a_terminal_and_then_makes_way(folder)
     assert "\x1b[JWarning: A doubt." in shown
     assert shown.endswith("\x1b[J")
     assert b"Fitting the model" not in result.stdout
+
+
+def test_progress_shows_in_a_notebook_but_not_in_a_log(monkeypatch):
+    steps = range(3)
+    for module, shown in [("ipykernel.iostream", True), ("logs", False)]:
+        monkeypatch.setattr("sys.stderr", type("OutStream", (io.StringIO,), {"__module__": module})())
+        assert (progress(steps, "Counting") is not steps) == shown
 
 
 def test_progress_needs_no_standard_error(monkeypatch):

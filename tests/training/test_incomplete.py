@@ -16,6 +16,12 @@ def jagged_family(count, seed=0):
     return shapecov.from_array(mean + varied + rng.normal(0, 0.002, varied.shape))
 
 
+def coverage(done, truth, lost):
+    miss = (done["position"] - truth).values[:, lost]
+    weighted = np.linalg.solve(done["covariance"].values[:, lost], miss[..., None])[..., 0]
+    return ((miss * weighted).sum(axis=-1) < chi2.ppf(0.95, 2)).mean()
+
+
 def test_holes_in_training_shapes_are_filled_from_the_other_shapes(hide):
     shapes = jagged_family(40)
     partial, truth = shapes[:20].copy(), shapes[20:]
@@ -41,6 +47,18 @@ def test_no_fold_depends_on_the_shapes_that_it_holds_out(vertebrae, hide):
 
 
 @pytest.mark.filterwarnings("ignore:As few as")
+def test_the_estimates_of_shapes_that_share_a_hole_teach_nothing_about_it():
+    shapes = jagged_family(12)
+    shapes.values[4:, :6] = np.nan
+    sample = shapecov.fit(shapes, pairs=None)._sample
+    holes = [sample.filler._hole(sample.missing[-1], np.arange(4, 12))]
+    rows = sample.aligned.reshape(12, -1)
+    spoilt = rows + np.isnan(shapes.values).reshape(12, -1) * np.random.default_rng(0).normal(size=rows.shape)
+    filled, refilled = (sample.filler._fill_by_donors(each, sample.missing, holes) for each in (rows, spoilt))
+    np.testing.assert_allclose(refilled, filled, atol=1e-6)
+
+
+@pytest.mark.filterwarnings("ignore:As few as")
 def test_regions_hold_when_most_specimens_broke_in_the_same_place(vertebrae, hide):
     inside, errors = [], []
     for start in range(4):
@@ -49,13 +67,22 @@ def test_regions_hold_when_most_specimens_broke_in_the_same_place(vertebrae, hid
         partial = truth.copy()
         partial[5:] = hide(truth[5:], lost)
         done, rival = (shapecov.fit(each).complete(partial[5:]) for each in (partial, truth[:5]))
-        miss, rival_miss = ((each["position"] - truth[5:]).values[:, lost] for each in (done, rival))
-        weighted = np.linalg.solve(done["covariance"].values[:, lost], miss[..., None])[..., 0]
-        inside += [((miss * weighted).sum(axis=-1) < chi2.ppf(0.95, 2)).mean()]
-        errors += [[miss.std(), rival_miss.std()]]
+        inside += [coverage(done, truth[5:], lost)]
+        errors += [[(each["position"] - truth[5:]).values[:, lost].std() for each in (done, rival)]]
     assert np.mean(inside) > 0.88
     ours, from_whole_alone = np.mean(errors, axis=0)
     assert ours < 1.02 * from_whole_alone
+
+
+@pytest.mark.filterwarnings("ignore::shapecov.ShapecovWarning")
+def test_regions_hold_even_if_one_specimen_alone_has_the_part(vertebrae, hide):
+    inside = []
+    for seed in range(4):
+        truth = vertebrae[1:, ::3][np.random.default_rng(seed).permutation(75)[:12]]
+        partial, lost = truth.copy(), 4 * seed + np.arange(6)
+        partial[1:] = hide(truth[1:], lost)
+        inside += [coverage(shapecov.fit(partial, pairs=None).complete(partial[1:]), truth[1:], lost)]
+    assert np.mean(inside) > 0.85
 
 
 @pytest.mark.filterwarnings("ignore:As few as")

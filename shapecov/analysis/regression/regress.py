@@ -1,5 +1,6 @@
 """Whether shape depends on groups and covariates, and where."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -105,10 +106,13 @@ def _with_values(variables: Sequence[Variable], ids: Sequence[str]) -> tuple[Boo
     """Which specimens (n,) have a value for every variable, and the doubts about the rest."""
     lacking = {each.field: np.isnan(each.values) for each in variables}
     kept: Bools = np.logical_not(np.any(list(lacking.values()), axis=0))
+    fields_of: defaultdict[str, list[str]] = defaultdict(list)
+    for field, unknown in lacking.items():
+        if unknown.any():
+            fields_of[culprits(ids, unknown)].append(repr(field))
     faults = [
-        f"The value of {field!r} is missing for specimen {culprits(ids, unknown)}."
-        for field, unknown in lacking.items()
-        if unknown.any()
+        f"The value of {listing(fields)} is missing for specimen {names}."
+        for names, fields in fields_of.items()
     ]
     if kept.sum() < _LEAST_SPECIMENS:
         shortage = f"A regression takes at least {_LEAST_SPECIMENS} specimens with a value for every term"

@@ -53,9 +53,9 @@ class Regression:
         table = self.table.assign(landmarks=(self.map["p"] <= LEVEL).sum("landmark").values)
         text = table.rename_axis(None).to_string(float_format=lambda number: f"{number:.4g}")
         legend = [
-            "Each term is adjusted for the others. p is the test in the MAP's metric, and p_procrustes the",
-            f"classical one. The last column counts the landmarks, of {self.map.sizes['landmark']:,}, "
-            f"with a family-wise p of {LEVEL} or less.",
+            "Each term is adjusted for the others. p_procrustes is the classical test. p measures a",
+            "difference against how much shapes usually vary in that way. The last column counts the",
+            f"landmarks that differ at p <= {LEVEL}, allowing for the {self.map.sizes['landmark']:,} tested.",
         ]
         return "\n".join([*self.notes, "", text, "", *legend, *(f"Warning: {d}" for d in self.warnings)])
 

@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 from PIL import Image
@@ -211,3 +213,12 @@ def test_pictures_beside_landmark_files_are_not_taken_for_the_data(tmp_path):
     (tmp_path / "points.tps").write_text("LM=0\n")
     assert not holds_outlines(tmp_path)
     assert not holds_outlines(tmp_path / "absent")
+
+
+def test_outlines_print_as_a_summary_and_not_point_by_point():
+    outlines = shapecov.read_outlines(Path(__file__).parents[3] / "datasets/vertebra_masks")
+    assert repr(outlines).startswith("Outlines of 25 specimens: control_01")
+    assert len(repr(outlines).splitlines()) < 10
+    assert (
+        repr(outlines["control_01"]) == f"Curves: outline ({len(outlines['control_01']['outline'])} points)"
+    )
