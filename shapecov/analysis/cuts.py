@@ -28,6 +28,8 @@ CUT_PATTERNS = ("cut", "defect")
 
 # A completion takes a second or two, so of a larger sample only so many specimens are cut.
 _CUT_AT_MOST = 24
+# Matching a fold afresh takes two seconds a surface, so the folds stop once so many have been held out.
+_HELD_OUT_AT_LEAST = 16
 _POINTS_SCORED = 1000
 
 
@@ -39,12 +41,18 @@ class Cuts:
     originals: Mapping[str, Surface]  # empty if the shapes' own meshes must stand in for them
     chosen: Bools  # (n,), those that are cut
     share: float  # of the area
+    folds: int  # how many of the first folds are held out
 
     @classmethod
     def of(
-        cls, shapes: xr.DataArray, surfaces: Surfaces | None, share: float, rng: np.random.Generator
+        cls,
+        shapes: xr.DataArray,
+        surfaces: Surfaces | None,
+        share: float,
+        fold_of: Ints,
+        rng: np.random.Generator,
     ) -> "Cuts":
-        """For shapes with faces, and any surfaces that they were made from."""
+        """For shapes with faces, any surfaces that they were made from, and the fold (n,) of each."""
         if not len(get_faces(shapes)) or shapes.isnull().any():
             raise ShapecovError("Only whole meshes can be cut. Make the shapes with from_surfaces.")
         ids, originals = get_ids(shapes), {} if surfaces is None else as_surfaces(surfaces)
@@ -53,7 +61,10 @@ class Cuts:
                 f"Specimen {listing(lacking)}: not among the surfaces. Give them all, or none."
             )
         originals = {name: originals[name] for name in ids if originals}
-        return cls(shapes, originals, rng.permutation(len(ids)) < _CUT_AT_MOST, share)
+        totals = np.bincount(fold_of).cumsum()
+        folds = 1 + int((totals[:-1] < (_HELD_OUT_AT_LEAST if originals else np.inf)).sum())
+        chosen = rng.permutation(np.flatnonzero(fold_of < folds))[:_CUT_AT_MOST]
+        return cls(shapes, originals, np.isin(np.arange(len(ids)), chosen), share, folds)
 
     @property
     def notes(self) -> list[str]:

@@ -157,7 +157,7 @@ def evaluate(
         Whether to repeat the folds with fewer training shapes, or with how many. True tries five numbers.
     surfaces : mapping from id to Surface, optional
         What `from_surfaces` made the shapes from. Then these are cut, and each fold matches its own afresh,
-        which is stricter and takes about three times as long.
+        which is stricter and slower. The folds then stop once 16 specimens have been held out.
     **fit_options
         For `fit`, such as ``prior="ar1"``.
 
@@ -185,13 +185,14 @@ def evaluate(
     def fit_on(places: Ints) -> Model:
         return _fit_fold(shapes[places], subjects[places], seed=seed, **fit_options)
 
-    cuts = Cuts.of(shapes, surfaces, hide, rng) if meshes else None
+    cuts = Cuts.of(shapes, surfaces, hide, fold_of, rng) if meshes else None
+    sizes = np.bincount(fold_of)[: cuts.folds if cuts else None]
     methods, patterns = (CUT_METHODS, CUT_PATTERNS) if cuts else (METHODS, PATTERNS)
-    errors, coverage = np.empty((n, len(methods), len(patterns))), np.empty((n, len(patterns)))
+    errors, coverage = np.full((n, len(methods), len(patterns)), np.nan), np.full((n, len(patterns)), np.nan)
     measures: list[Floats] = []
     doubts: list[str] = []
     with collect_doubts(), threads_for(k * d):  # They would recur in every fold.
-        for fold in progress(range(fold_of.max() + 1), "Evaluating"):
+        for fold in progress(range(len(sizes)), "Evaluating"):
             held = fold_of == fold
             training, tested = cuts.match(~held) if cuts else (shapes[~held], values[held])
             model = _fit_fold(training, subjects[~held], seed=seed, **fit_options)
@@ -203,9 +204,9 @@ def evaluate(
             measures.append(measure_modes(model, tested, min(modes, model._sample.frame.dimension), rng))
             doubts += [each for each in model.selection.warnings if "mirrored with" not in each][:1]
 
-    sizes = np.bincount(fold_of)
+    used = f"{len(sizes)} of {fold_of.max() + 1}" if sizes.sum() < n else str(len(sizes))
     notes = [
-        f"Held out {n} specimens in {len(sizes)} folds, aligning and tuning on the rest.",
+        f"Held out {sizes.sum()} specimens in {used} folds, aligning and tuning on the rest.",
         *(cuts.notes if cuts else [f"Hid {hidden} of {k} landmarks at a time, as one gap or scattered."]),
         *facing,
         *_remarks(values, coverage[cuts.chosen] if cuts else coverage),

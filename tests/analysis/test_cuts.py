@@ -27,7 +27,9 @@ def test_held_out_surfaces_have_no_say_in_the_training_shapes(monkeypatch):
     monkeypatch.setattr(cuts, "from_surfaces", in_haste)
     shapes, trains = matched()[:3], np.arange(3) < 2
     swapped, rng = BONES | {"synthetic_3": UNSEEN[0]}, np.random.default_rng(0)
-    (first, _), (second, held) = (Cuts.of(shapes, each, 0.3, rng).match(trains) for each in (BONES, swapped))
+    (first, _), (second, held) = (
+        Cuts.of(shapes, each, 0.3, np.arange(3), rng).match(trains) for each in (BONES, swapped)
+    )
     np.testing.assert_array_equal(first.values, second.values)
     assert first["specimen"].values.tolist() == list(BONES)[:2]
     assert miss(held[0], UNSEEN[0], UNSEEN[0]) < 1
@@ -60,6 +62,22 @@ def test_each_bone_is_completed_by_a_model_that_never_saw_it_and_beats_the_mean(
     assert (table["coverage"] > 0.8).all()
     assert "20% of the area from 2 surfaces" in str(result)
     assert "held-out ones in view" in str(result)
+
+
+def test_matching_afresh_stops_once_enough_surfaces_have_been_held_out(monkeypatch):
+    held_out = []
+
+    def match(self, trains):
+        held_out.extend(self.shapes["specimen"].values[~trains])
+        return self.shapes[trains], self.shapes.values[~trains]
+
+    monkeypatch.setattr(Cuts, "match", match)
+    monkeypatch.setattr(cuts, "_complete", lambda *_: [1, 2, 3, 0.9])
+    monkeypatch.setattr(cuts, "_HELD_OUT_AT_LEAST", 4)
+    result = shapecov.evaluate(matched(), folds=3, surfaces=BONES)
+    assert "Held out 6 specimens in 2 of 3 folds" in str(result)
+    assert set(result.completion["specimen_error"].dropna("specimen")["specimen"].values) == set(held_out)
+    assert len(held_out) == 6
 
 
 def test_what_cannot_be_cut_is_refused(brains):
