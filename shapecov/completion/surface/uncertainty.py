@@ -16,6 +16,8 @@ from shapecov.shapes.meshes.surface import Surface, dot
 _SEEN, _NOISE, _SCORED = 350, 0.003, 120
 # The misses of one mesh are correlated, and count as about this many. Found by trial.
 _INDEPENDENT_MISSES = 2
+# Beyond this level a few stray misses decide, and the regions of a small sample grow by half for nothing.
+_HIGHEST_LEVEL = 0.98
 
 
 @dataclass(frozen=True)
@@ -43,7 +45,7 @@ class Uncertainty:
         # As for landmarks, a misfit widens the regions and never narrows them.
         relative = misses / np.maximum(misfits / usual, 1)[:, None]
         # A quantile of few values covers less than its level.
-        level = min(LEVEL * (1 + 1 / (_INDEPENDENT_MISSES * len(replays))), 1)
+        level = min(LEVEL * (1 + 1 / (_INDEPENDENT_MISSES * len(replays))), _HIGHEST_LEVEL)
         factor = np.quantile(relative, level) / ndtri((1 + LEVEL) / 2) ** 2
         return cls(posterior, float(factor * max(own / usual, 1)), own / usual)
 
