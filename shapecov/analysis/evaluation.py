@@ -180,7 +180,10 @@ def evaluate(
     fold_of = _deal(subjects, folds, rng)
     curve, curve_sizes = None, training_sizes(learning_curve, fold_of)
     facing = [f"Reflected the mirrored {culprits(ids, mirrored)}."] * bool(reflect and mirrored.any())
-    voiced = [*describe_mirrored(ids, mirrored & (not reflect)), *describe_copies(ids, given, subjects)]
+    voiced = [
+        *describe_mirrored(ids, mirrored & (not reflect), meshes),
+        *describe_copies(ids, given, subjects),
+    ]
 
     def fit_on(places: Ints) -> Model:
         return _fit_fold(shapes[places], subjects[places], seed=seed, **fit_options)

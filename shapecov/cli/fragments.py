@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from shapecov.cli.console import remark
 from shapecov.cli.job import Job
 from shapecov.cli.options.base import Options, refuse, section, stated
 from shapecov.cli.status import doing
@@ -56,6 +57,8 @@ def complete_fragments(job: Job, fragments: Mapping[str, Any]) -> "xr.Dataset":
         others = stated({name: options.get(name) for name in ("curve", "noise", "skip_invalid")})
         return job.data.labelled(job.model.complete_contour(fragments, **pins, **others))
     done = job.model.complete_surface(fragments, posed=options["posed"], skip_invalid=options["skip_invalid"])
+    for line in done.attrs.get("notes", "").splitlines():
+        remark(line)
     return job.data.labelled(done)
 
 

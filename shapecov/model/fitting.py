@@ -113,7 +113,7 @@ def fit(
         mirrored = find_mirrored(values)
         fitted = learn(values, subjects, mirrored & bool(reflect), recipe)
     chosen, template = fitted.selection, fitted.template
-    doubts = [] if reflect else list(describe_mirrored(ids, mirrored))
+    doubts = [] if reflect else list(describe_mirrored(ids, mirrored, has_faces(shapes)))
     doubts += [*_doubt_pairs(template), *chosen.warnings, *_doubt_settings(settings, chosen)]
     selection = replace(chosen, notes=(*_describe_pairs(template), *chosen.notes), warnings=tuple(doubts))
     for doubt in doubts:
@@ -146,13 +146,13 @@ def _check_size(n: int, k: int, subjects: Ints) -> None:
         raise ShapecovError("All specimens are in one group, so none can be held out. Leave out `groups`.")
 
 
-def describe_mirrored(ids: Sequence[str], mirrored: Bools) -> Iterator[str]:
+def describe_mirrored(ids: Sequence[str], mirrored: Bools, meshes: bool) -> Iterator[str]:
     """A doubt that names the mirrored specimens, if there are any."""
     if mirrored.any():
         yield (
             f"Specimen {culprits(ids, mirrored)}: mirrored with respect to the rest. If left and right are "
-            "mixed, pass reflect=True (--reflect). If not, check the order of its landmarks."
-        )
+            "mixed, pass reflect=True (--reflect)."
+        ) + " If not, check the order of its landmarks." * (not meshes)
 
 
 def _describe_pairs(template: Template) -> Iterator[str]:

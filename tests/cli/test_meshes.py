@@ -88,6 +88,26 @@ def test_a_broken_bone_is_written_whole_in_its_own_place(facts):
     assert 0 < record["expected_error"] < record["widest_region"]
 
 
+def test_a_cut_face_is_left_out_with_a_note(command):
+    whole = bone(20)
+    level = np.quantile(whole.vertices[:, 1], 0.25)
+    whole.vertices[:, 1] = whole.vertices[:, 1].clip(level)
+    whole.export("sawn.stl")
+    assert "Left out a cap" in command("complete sawn.stl --model bones.nc -o mended.ply").stderr
+    np.testing.assert_allclose(trimesh.load("mended.ply").bounds, bone(20).bounds, atol=2)
+
+
+def test_the_other_side_is_named_once(command):
+    shapes = shapecov.from_surfaces(shapecov.read_surfaces("bones/b0.stl"), 60)
+    stretches = np.random.default_rng(0).normal(1, 0.03, (5, 3)) * [[-1, 1, 1], *np.ones((4, 3))]
+    for number, stretch in enumerate(stretches):
+        mesh = trimesh.Trimesh(shapes.values[0] * stretch, shapecov.get_faces(shapes), process=False)
+        mesh.export(f"m{number}.ply")
+    said = command("fit m0.ply m1.ply m2.ply m3.ply m4.ply -o mixed.nc").stderr
+    assert said.count("m0: mirrored") == 1
+    assert "order of its landmarks" not in said
+
+
 def test_simulated_bones_are_broken_on_request(command, facts):
     command("simulate --bones -n 2 -o whole")
     assert facts("simulate --bones -n 2 --gaps 1 --to stl -o cut")["broken"] == ["synthetic_1"]

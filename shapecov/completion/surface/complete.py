@@ -92,7 +92,7 @@ def _results(solution: Solution, draws: int, rng: np.random.Generator) -> dict[s
         "covariance": solution.covariance(),
         "observed": np.repeat(best.observed[:, None], 3, axis=1),
         "misfit": best.uncertainty.misfit,
-        "confidence": solution.chances[0],
+        "confidence": 0.0 if solution.is_poor else solution.chances[0],
         "cap": solution.cap,
         "mirrored": np.int32(best.mirrored),
     } | ({"draws": [solution.draw(rng) for _ in range(draws)]} if draws else {})

@@ -142,7 +142,8 @@ def _check_units(surfaces: Mapping[str, Surface]) -> None:
         ratio = np.median(radii[~small]) / np.median(radii[small])
         raise ShapecovError(
             f"Specimen {culprits(surfaces, odd)}: about {float(f'{ratio:.2g}'):,g} times {word} than the "
-            "rest, so the units seem mixed. Bring all surfaces to one unit."
+            "rest, so the units seem mixed. Bring all surfaces to one unit, and check that they show the "
+            "same anatomy."
         )
 
 
@@ -169,7 +170,7 @@ def _doubts(
     poor = found.poor | (errors > max(_POOR_RATIO * np.median(errors), _POOR_ERROR))
     yield from name(
         found.mirrored & (not reflect),
-        "mirrored with respect to the rest, as left is to right. Reflect with reflect=True (--reflect).",
+        "mirrored with respect to the rest. If left and right are mixed, pass reflect=True (--reflect).",
     )
     yield from name(
         broken,

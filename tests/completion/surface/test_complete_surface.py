@@ -143,7 +143,8 @@ def test_the_other_side_is_completed_as_such_with_a_warning_unless_the_model_tak
 
 def test_a_foreign_bone_draws_a_warning():
     with pytest.warns(ShapecovWarning, match="Specimen ring: .* do not rely on"):
-        fitted().complete_surface({"ring": foreign(), "bone": FRAGMENTS[0]})
+        done = fitted().complete_surface({"ring": foreign(), "bone": FRAGMENTS[0]})
+    assert done["confidence"].values.round().tolist() == [0, 1]
 
 
 def test_other_units_are_kept_and_draw_a_warning():
