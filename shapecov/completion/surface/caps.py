@@ -30,8 +30,9 @@ _FLAT_WITHIN, _FLAT_ANGLE, _FLAT_SHARE, _PLANES_TRIED = 0.004, 0.1, 0.02, 200
 # cost of parting neighbours where the surface is smooth.
 _USUAL_ANGLE, _PRIOR_ODDS, _PARTING = 0.35, 2.0, 2.0
 # A patch is a cap if its angle to the expected surface, times its depth in the sample's standard deviations,
-# exceeds this. A flat one needs less.
-_DEPARTURE, _FLAT_DEPARTURE = 1.2, 0.4
+# exceeds this. A flat one needs less, and so does one over this share of the area, as anatomy seldom
+# departs so widely.
+_DEPARTURE, _FLAT_DEPARTURE, _WIDE = 1.2, 0.4, 0.06
 _LEAST_SHARE, _MOST_SHARE = 0.003, 0.5
 
 
@@ -72,7 +73,8 @@ class CapFinder:
         for number in np.unique(patches[suspect]):
             patch = patches == number
             departure = np.median(angles[patch]) * depths[patch].mean() / process.deviation
-            limit = _FLAT_DEPARTURE if self.flat[patch].mean() > 0.5 else _DEPARTURE
+            flat, narrowness = self.flat[patch].mean() > 0.5, min(_WIDE / patch.mean(), 1)
+            limit = _FLAT_DEPARTURE if flat else _DEPARTURE * np.sqrt(narrowness)
             caps |= patch & (patch.mean() > _LEAST_SHARE and departure > limit)
         return caps
 

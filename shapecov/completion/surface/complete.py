@@ -1,7 +1,7 @@
 """Completion of fragments of surfaces: checking what was asked, voicing doubts, and labelling the result."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -103,6 +103,16 @@ def _label(done: Mapping[str, dict[str, Any]], labels: xr.Dataset) -> xr.Dataset
     variables = {name: (_LAYOUT[name], np.array([row[name] for row in rows])) for name in rows[0]}
     result = xr.Dataset(variables, coordinates_of(labels, "landmark", "axis")).set_coords("mirrored")
     result = result.assign_coords(specimen=np.array(list(done)), axis2=labels["axis"].values.copy())
-    if capped := [f"{name} ({row['cap']:.0%} of its area)" for name, row in done.items() if row["cap"]]:
-        result.attrs["notes"] = f"Left out a cap or the face of a break from {listing(capped)}."
+    if notes := list(_notes(done)):
+        result.attrs["notes"] = "\n".join(notes)
     return result.transpose("draw", ..., missing_dims="ignore")
+
+
+def _notes(done: Mapping[str, dict[str, Any]]) -> Iterator[str]:
+    if capped := [f"{name} ({row['cap']:.0%} of its area)" for name, row in done.items() if row["cap"]]:
+        yield f"Left out a cap or the face of a break from {listing(capped)}."
+    if whole := [name for name, row in done.items() if row["observed"].all()]:
+        yield (
+            f"Found nothing missing from {listing(whole)}. If a cap hides a break there, delete its faces in "
+            "a mesh editor and try again."
+        )

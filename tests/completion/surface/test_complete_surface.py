@@ -129,6 +129,7 @@ def test_a_whole_bone_stays_as_it_is():
     done = fitted().complete_surface(UNSEEN[0])
     assert done["observed"].all()
     assert done["cap"].item() == 0
+    assert "Found nothing missing from 0." in done.attrs["notes"]
     assert error(done) < 1
 
 
