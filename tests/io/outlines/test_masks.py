@@ -216,7 +216,7 @@ def test_pictures_beside_landmark_files_are_not_taken_for_the_data(tmp_path):
 
 
 def test_outlines_print_as_a_summary_and_not_point_by_point():
-    outlines = shapecov.read_outlines(Path(__file__).parents[3] / "datasets/vertebra_masks")
+    outlines = read_outlines(Path(__file__).parents[3] / "datasets/vertebra_masks")
     assert repr(outlines).startswith("Outlines of 25 specimens: control_01")
     assert len(repr(outlines).splitlines()) < 10
     assert (
