@@ -2,7 +2,7 @@
 
 import sys
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from itertools import compress
@@ -45,6 +45,20 @@ def collect_doubts() -> Iterator[list[str]]:
         yield doubts
     finally:
         _COLLECTED.reset(token)
+
+
+def refuse_or_skip(faults: Sequence[str], *, skip: bool, others_left: bool, most: int = 8) -> list[str]:
+    """Refuse faulty inputs, given a sentence on each, or else give the warnings that they were skipped."""
+    if faults and not (skip and others_left):
+        more = [f"And {len(faults) - most} more."] * (len(faults) > most)
+        remedy = ["To go on without them, use skip_invalid=True (--skip-invalid)."] * others_left
+        raise ShapecovError("\n".join([*faults[:most], *more, *remedy]))
+    return [f"Skipped. {sentence}" for sentence in faults]
+
+
+def address(remarks: Mapping[str, list[str]]) -> list[str]:
+    """One sentence for each remark, headed by the ids of the specimens that it is about."""
+    return [f"Specimen {listing(names)}: {remark}" for remark, names in remarks.items()]
 
 
 def culprits(names: Iterable[object], faulty: Iterable[object]) -> str:

@@ -149,7 +149,7 @@ class Calibration:
 
 def _first_holding(groups: Sequence[_HeldOut], count: int) -> Sequence[_HeldOut]:
     """The first groups that hold `count` shapes between them, or all. Each is dealt like the others."""
-    return groups[: np.searchsorted(np.cumsum([len(group.squares) for group in groups]), count) + 1]
+    return groups[: int(np.searchsorted(np.cumsum([len(group.squares) for group in groups]), count)) + 1]
 
 
 def _hide(groups: Sequence[_HeldOut], lost: Ints, d: int) -> tuple[Floats, Floats]:

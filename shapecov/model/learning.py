@@ -158,11 +158,12 @@ def _judge(fitted: Fitted, values: Floats) -> tuple[Floats, Bools]:
 
 def _choose_trusted(excess: Floats, specimens: Sample) -> Bools:
     """All shapes (n,) but the worst faulty ones, as far as the rest can do without them."""
-    trusted = np.ones(len(excess), dtype=bool)
+    trusted, known = np.ones(len(excess), dtype=bool), ~specimens.missing
     for worst in np.argsort(-excess, kind="stable")[: int(_OUTLYING_SHARE * len(excess))]:
         rest = trusted & (np.arange(len(excess)) != worst)
         enough = len(set(specimens.groups[rest])) >= LEAST_TO_JUDGE
-        if excess[worst] > 1 and enough and not specimens.missing[rest].all(axis=0).any():
+        # The few that have a rare part may misfit only because it is hard to learn, so most of them stay.
+        if excess[worst] > 1 and enough and (known[rest].sum(axis=0) > known.sum(axis=0) / 2).all():
             trusted = rest
     return trusted
 

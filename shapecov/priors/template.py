@@ -126,7 +126,7 @@ def matern(distance: Floats, smoothness: float = 1.5) -> Floats:
     if smoothness == 0.5:
         return np.exp(-np.minimum(distance, _NEGLIGIBLE))
     if smoothness == 1.5:
-        scaled = np.minimum(np.sqrt(3) * distance, _NEGLIGIBLE)
+        scaled = np.minimum(3**0.5 * distance, _NEGLIGIBLE)
         return np.asarray((1 + scaled) * np.exp(-scaled))
     return np.asarray(np.exp(-np.minimum(distance**2 / 2, _NEGLIGIBLE)))
 

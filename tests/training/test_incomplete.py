@@ -46,11 +46,18 @@ def test_no_fold_depends_on_the_shapes_that_it_holds_out(vertebrae, hide):
     assert np.abs(filled - sample.aligned[trains].reshape(filled.shape)).max() > 1e-3
 
 
-@pytest.mark.filterwarnings("ignore:As few as")
+@pytest.mark.filterwarnings("ignore::shapecov.ShapecovWarning")
+def test_most_of_the_few_specimens_that_have_a_part_are_always_learnt_from():
+    shapes = jagged_family(12)
+    shapes.values[4:, :6] = np.nan
+    assert shapecov.fit(shapes, pairs=None)._fitted.trusted[:4].sum() >= 3
+
+
+@pytest.mark.filterwarnings("ignore::shapecov.ShapecovWarning")
 def test_the_estimates_of_shapes_that_share_a_hole_teach_nothing_about_it():
     shapes = jagged_family(12)
     shapes.values[4:, :6] = np.nan
-    sample = shapecov.fit(shapes, pairs=None)._sample
+    sample = shapecov.fit(shapes, pairs=None, keep_outliers=True)._sample
     holes = [sample.filler._hole(sample.missing[-1], np.arange(4, 12))]
     rows = sample.aligned.reshape(12, -1)
     spoilt = rows + np.isnan(shapes.values).reshape(12, -1) * np.random.default_rng(0).normal(size=rows.shape)

@@ -159,7 +159,8 @@ def _strength(shares: Floats, used: Ints, degrees: int, d: int) -> Floats:
     """
     added, left = np.maximum(used, 1)[:, None], np.maximum(degrees - used, 1)[:, None]
     ratio = shares / added * left / np.maximum(1 - shares, _TIE)
-    return np.asarray(-np.log(_floored(fdtrc(d * added, d * left, ratio))) * (used < degrees)[:, None])
+    tail = np.asarray(fdtrc(d * added, d * left, ratio), float)
+    return np.asarray(-np.log(_floored(tail)) * (used < degrees)[:, None])
 
 
 def _floored(values: Floats) -> Floats:

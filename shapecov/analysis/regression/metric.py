@@ -6,11 +6,13 @@ nothing. Fitting each landmark by itself would not do: it leaves a step at the e
 specimens share, and the metric takes that step for a difference between them and the rest.
 """
 
+from typing import Any
+
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, cg
 
 from shapecov._typing import Bools, Floats
-from shapecov.covariance.precision import Precision
+from shapecov.covariance.precision import Conditional, Precision
 from shapecov.shapes.geometry import fixes_pose
 from shapecov.shapes.layout import by_pattern
 from shapecov.training.sample import Sample
@@ -33,7 +35,7 @@ def residual_products(sample: Sample, precision: Precision, basis: Floats, untes
     hidden = np.array(
         [lost | (untested & fixes_pose(sample.mean[~(lost | untested)])) for lost in sample.missing]
     )
-    conditionals = [
+    conditionals: list[tuple[tuple[Any, ...], Conditional]] = [
         (np.ix_(members, np.repeat(lost, d)), precision.hide(np.flatnonzero(lost)))
         for lost, members in by_pattern(hidden)
         if lost.any() and fixes_pose(sample.mean[~lost])

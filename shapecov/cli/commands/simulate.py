@@ -84,7 +84,7 @@ def _write_landmarks(options: dict[str, Any], rng: "np.random.Generator") -> tup
 
 
 def _write_bones(options: dict[str, Any], rng: "np.random.Generator") -> tuple[dict[str, Any], list[str]]:
-    from shapecov.analysis.cuts import cut
+    from shapecov.analysis.evaluation.cuts import cut
     from shapecov.io import check_writable, write
     from shapecov.io.surfaces.writing import MESH_WRITERS
     from shapecov.shapes.meshes import simulate_bones

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from shapecov._errors import ShapecovError, warn
+from shapecov._errors import ShapecovError, address, refuse_or_skip, warn
 from shapecov._memory import require_memory
 from shapecov._progress import progress
 from shapecov._threads import threads_for
@@ -25,7 +25,7 @@ from shapecov.completion.contour.curve_model import CurveModel
 from shapecov.completion.contour.fragment import UnplaceableError
 from shapecov.completion.contour.inputs import as_parts, by_specimen, choose_curve
 from shapecov.completion.contour.verdict import TOO_PLAIN, Verdict, place_parts
-from shapecov.correspondence.outlines.inputs import address, origin_coordinates, refuse_or_skip
+from shapecov.correspondence.outlines.inputs import origin_coordinates
 from shapecov.covariance.estimate import Estimate
 from shapecov.shapes.layout import DIMS, coordinates_of, get_curves
 from shapecov.shapes.traces import Traces
@@ -84,7 +84,8 @@ def complete_contours(
                 continue
             for doubt in (*remarks, *verdict.doubts):
                 doubts[doubt].append(name)
-    for message in refuse_or_skip(faults, skip=skip_invalid, others_left=bool(contours)) + address(doubts):
+    skipped = refuse_or_skip(address(faults), skip=skip_invalid, others_left=bool(contours))
+    for message in skipped + address(doubts):
         warn(message)
     return _label(contours, labels).assign_coords(origin_coordinates([specimens[name] for name in contours]))
 

@@ -51,7 +51,7 @@ class CapFinder:
         planes = np.abs(heights) < _FLAT_WITHIN * self.cloud.radius
         planes &= tried.normals @ normals.T > np.cos(_FLAT_ANGLE)
         flat = planes[planes.mean(axis=1) > _FLAT_SHARE].any(axis=0)
-        return flat if flat.mean() < _MOST_SHARE else np.zeros_like(flat)
+        return np.asarray(flat & (flat.mean() < _MOST_SHARE))
 
     def find(self, search: Search, fit: Fit, suspect: Bools) -> Bools:
         """The points (m,) of caps, from a coarse fit that has not seen the `suspect` ones (m,)."""
@@ -108,7 +108,7 @@ class CapFinder:
     def _links(self) -> tuple[Ints, Ints]:
         """Neighbouring points, each pair both ways."""
         features = self._features(self.cloud.points, self.cloud.normals)
-        ends = quick_tree(features).query(features, _NEIGHBOURS + 1)[1][:, 1:].ravel()
+        ends = np.asarray(quick_tree(features).query(features, _NEIGHBOURS + 1)[1])[:, 1:].ravel()
         starts = np.repeat(np.arange(len(features)), _NEIGHBOURS)
         pairs = np.unique(np.r_[starts, ends] * len(features) + np.r_[ends, starts])
         return pairs // len(features), pairs % len(features)

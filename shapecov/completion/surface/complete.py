@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from shapecov._errors import ShapecovError, listing, warn
+from shapecov._errors import ShapecovError, address, listing, refuse_or_skip, warn
 from shapecov._memory import require_memory
 from shapecov._progress import progress
 from shapecov._threads import threads_for
@@ -64,13 +64,8 @@ def complete_surfaces(
             done[name] = _results(solution, draws, rng)
             for doubt in solution.doubts():
                 doubts[doubt].append(name)
-    if faults and not (skip_invalid and done):
-        remedy = ["To go on without them, use skip_invalid=True (--skip-invalid)."] * bool(done)
-        raise ShapecovError("\n".join(faults + remedy))
-    for message in faults:
-        warn(f"{message} It was left out.")
-    for doubt, names in doubts.items():
-        warn(f"Specimen {listing(names)}: {doubt}")
+    for message in refuse_or_skip(faults, skip=skip_invalid, others_left=bool(done)) + address(doubts):
+        warn(message)
     return _label(done, labels).assign_coords(origins([named[name] for name in done]))
 
 

@@ -9,8 +9,9 @@ import numpy as np
 from shapecov._typing import Floats
 from shapecov.completion.surface.process import Process, Sights
 from shapecov.completion.surface.surface_model import Size
+from shapecov.correspondence.surfaces.deforming import SLACK
 from shapecov.correspondence.surfaces.posing import Cloud, nudge, scale_of
-from shapecov.shapes.meshes.nearest import quick_tree
+from shapecov.shapes.meshes.nearest import nearest_of, quick_tree
 from shapecov.shapes.meshes.surface import Surface, dot, lengths, unit
 
 # Found by trial, in multiples of a stage's noise: the distance that weighs as much as a normal that is a
@@ -64,8 +65,8 @@ def favour_rim(cloud: Cloud) -> Cloud:
 def _step(process: Process, cloud: Cloud, fit: Fit, stage: Stage, size: Size) -> Fit:
     noise = stage.noise
     shape, cloud, worth = fit.shape, cloud.moved(fit.pose), _NORMAL_WORTH * noise
-    tree = quick_tree(np.column_stack([shape.vertices, worth * shape.normals]))
-    at = tree.query(np.column_stack([cloud.points, worth * cloud.normals]), eps=0.3)[1]
+    ours = np.column_stack([shape.vertices, worth * shape.normals])
+    at = nearest_of(ours, np.column_stack([cloud.points, worth * cloud.normals]), SLACK)
     gaps, directions = cloud.points - shape.vertices[at], unit(shape.normals[at] + cloud.normals)
     across = dot(gaps, directions)
     depths = np.maximum(-across, 0)

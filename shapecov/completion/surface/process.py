@@ -17,8 +17,8 @@ from scipy.linalg import cho_solve, cholesky, solve_triangular
 from scipy.spatial.distance import cdist
 
 from shapecov._typing import Bools, Floats, Ints
-from shapecov.correspondence.surfaces.deforming import matern
 from shapecov.correspondence.surfaces.posing import pose_gradients
+from shapecov.priors.template import matern
 from shapecov.shapes.meshes.surface import Surface, dot
 
 # Sums of Matern kernels as (range, weight), with ranges in square roots of the area. The weights of K and T
@@ -53,7 +53,7 @@ class Process:
         variance = dot(meshes - mean.vertices, mean.normals).var(axis=0, ddof=1).mean()
         distances = (cdist(mean.vertices, mean.vertices) / np.sqrt(mean.areas.sum())).astype(np.float32)
         kernels = [
-            sum(np.float32(size * weight) * matern(distances, reach) for reach, weight in terms)
+            sum(np.float32(size * weight) * matern(distances / reach) for reach, weight in terms)
             for terms, size in ((_LOCALISING, 1), (_BENDING, variance), (_THICKENING, variance))
         ]
         return cls(meshes, faces, np.array(kernels))
@@ -94,9 +94,8 @@ class Process:
         at, directions = sights.vertices, sights.directions.astype(np.float32)
         loadings = [np.einsum("md,mdr->mr", directions, field[at]) for field in self.fields]
         rows = self.kernels[:, at]
-        gram = sum(row[:, at] * (each @ each.T) for row, each in zip(rows, loadings, strict=True)).astype(
-            float
-        )
+        terms = (row[:, at] * (each @ each.T) for row, each in zip(rows, loadings, strict=True))
+        gram = np.asarray(sum(terms), float)
         spreads = np.r_[np.full(6, _LOOSE), size_spread]
         poses = pose_gradients(shape[at], sights.directions) * spreads
         gram += poses @ poses.T
@@ -126,9 +125,8 @@ class Posterior:
         """The expected change of shape (k, 3), from weighed values (m,)."""
         single = weights.astype(np.float32)[:, None]
         parts = zip(self.process.fields, self.rows, self.loadings, strict=True)
-        return np.sum(
-            [np.einsum("kdr,kr->kd", f, row.T @ (each * single)) for f, row, each in parts], 0, float
-        )
+        terms = [np.einsum("kdr,kr->kd", field, row.T @ (each * single)) for field, row, each in parts]
+        return np.asarray(np.sum(terms, axis=0, dtype=float))
 
     def step(self, weights: Floats) -> Floats:
         """The expected change of pose (7,), from weighed values (m,)."""
@@ -159,6 +157,6 @@ class Posterior:
             prior += kernel[at, at, None, None] * (own @ own.mT)
             shared = (own.reshape(len(cross), -1) @ loading.T).reshape(len(at), -1, len(loading))
             cross += (shared * row.T[at, None]).reshape(cross.shape)
-        white = solve_triangular(self.factor, cross.T, lower=True, overwrite_b=True, check_finite=False)
-        white = white.T.reshape(len(at), -1, len(white))
+        solved = solve_triangular(self.factor, cross.T, lower=True, overwrite_b=True, check_finite=False)
+        white = solved.T.reshape(len(at), -1, len(solved))
         return np.asarray(prior - white @ white.mT)

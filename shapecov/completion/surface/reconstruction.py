@@ -29,7 +29,7 @@ class Reconstruction:
 
     @property
     def mirrored(self) -> bool:
-        """Whether it is of the other hand than the model."""
+        """Whether it is from the other side of the body than the model."""
         return bool(is_mirroring(self.fit.pose))
 
     @cached_property

@@ -23,8 +23,8 @@ _TEMPERATURE = 6.0
 _HOPELESS = 4.0
 # Placements this far apart, in RMS radii, are rivals.
 _APART = 0.2
-# The log odds against the other hand, unless the model takes both.
-_OTHER_HAND = 3.0
+# The log odds against the other side, unless the model takes both.
+_OTHER_SIDE = 3.0
 # A stated orientation is taken to be right within this many radians.
 _STATED_WITHIN = 0.7
 
@@ -35,19 +35,17 @@ class Search:
 
     model: SurfaceModel
     size: Size
-    reflect: bool  # whether both hands are equally likely
-    posed: (
-        bool | Surface
-    )  # whether it is turned about as the mean is, or a whole surface that lies as it does
+    reflect: bool  # whether left and right are equally likely
+    posed: bool | Surface  # whether it is turned about as the mean is, or a whole surface that lies alike
 
     def begin(self, cloud: Cloud) -> list[Fit]:
         """Coarse fits from different poses, the best first."""
         if isinstance(self.posed, Surface):
             poses = self._pose_of_whole
         else:
-            hands = [self._rigid(cloud, mirror) for mirror in [False] + [True] * self.model.is_handed]
-            poses, costs = (np.concatenate(each) for each in zip(*hands, strict=True))
-            costs[[0, -len(hands[-1][0])]] = 0  # Each hand gets a hearing.
+            sides = [self._rigid(cloud, mirror) for mirror in [False] + [True] * self.model.is_handed]
+            poses, costs = (np.concatenate(each) for each in zip(*sides, strict=True))
+            costs[[0, -len(sides[-1][0])]] = 0  # Each side gets a hearing.
             poses = poses[np.argsort(costs, kind="stable")[:_DEFORMED]]
         process = self.model.process
         fits = [refine(process, cloud, Fit(pose, process.mean), COARSE, self.size) for pose in poses]
@@ -77,10 +75,10 @@ class Search:
 
     def _penalty(self, fit: Fit) -> float:
         """Minus the log odds of a fit."""
-        return fit.cost / _TEMPERATURE + _OTHER_HAND * bool(is_mirroring(fit.pose) and not self.reflect)
+        return fit.cost / _TEMPERATURE + _OTHER_SIDE * bool(is_mirroring(fit.pose) and not self.reflect)
 
     def _rigid(self, cloud: Cloud, mirror: bool) -> tuple[Floats, Floats]:
-        """The best poses (m, 4, 3) of one hand, and their costs (m,)."""
+        """The best poses (m, 4, 3) of one side, and their costs (m,)."""
         signs = np.array([-1 if mirror else 1, 1, 1])
         starts = self._shifted(cloud, signs) if self.posed else self._turned(cloud, signs)
         poses, costs = self.model.search.best(cloud, starts, 4 * _DEFORMED, rescale=self.size.spread)

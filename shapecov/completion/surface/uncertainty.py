@@ -68,10 +68,9 @@ def _thin_out(shape: Surface, observed: Bools) -> Ints:
     seen = np.flatnonzero(observed)
     if observed.all() or len(seen) <= _SEEN:
         return _evenly(seen, _SEEN)
-    seen = seen[
-        np.argsort(quick_tree(shape.vertices[~observed]).query(shape.vertices[seen])[0], kind="stable")
-    ]
-    return np.r_[seen[: _SEEN // 3], _evenly(seen[_SEEN // 3 :], _SEEN - _SEEN // 3)]
+    to_break = quick_tree(shape.vertices[~observed]).query(shape.vertices[seen])[0]
+    seen = seen[np.argsort(to_break, kind="stable")]
+    return np.concatenate([seen[: _SEEN // 3], _evenly(seen[_SEEN // 3 :], _SEEN - _SEEN // 3)])
 
 
 def _look(

@@ -9,7 +9,7 @@ from math import dist
 import numpy as np
 import xarray as xr
 
-from shapecov._errors import ShapecovError, listing
+from shapecov._errors import ShapecovError
 from shapecov._typing import Floats
 from shapecov.correspondence.outlines.path import Path
 from shapecov.shapes.outlines import ONLY_CURVE, Outline
@@ -122,19 +122,6 @@ def as_specimens(
         else:
             specimens.append(Specimen(name, lines, origin))
     return specimens, faults
-
-
-def address(remarks: Mapping[str, list[str]]) -> list[str]:
-    """One sentence for each remark, headed by the ids that it is about."""
-    return [f"Specimen {listing(names)}: {remark}" for remark, names in remarks.items()]
-
-
-def refuse_or_skip(faults: Mapping[str, list[str]], *, skip: bool, others_left: bool) -> list[str]:
-    """Refuse the faulty specimens, or else give the warnings that they were skipped."""
-    if faults and not (skip and others_left):
-        remedy = ["To go on without them, use skip_invalid=True (--skip-invalid)."] * others_left
-        raise ShapecovError("\n".join([*address(faults), *remedy]))
-    return [f"Skipped. {sentence}" for sentence in address(faults)]
 
 
 def origin_coordinates(origins: Sequence[object]) -> dict[str, tuple[str, list[str]]]:

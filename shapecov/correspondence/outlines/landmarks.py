@@ -6,17 +6,11 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from shapecov._errors import ShapecovError, listing, warn
+from shapecov._errors import ShapecovError, address, listing, refuse_or_skip, warn
 from shapecov._memory import require_memory
 from shapecov._progress import progress
 from shapecov._typing import Floats
-from shapecov.correspondence.outlines.inputs import (
-    Given,
-    Specimen,
-    as_specimens,
-    origin_coordinates,
-    refuse_or_skip,
-)
+from shapecov.correspondence.outlines.inputs import Given, Specimen, as_specimens, origin_coordinates
 from shapecov.correspondence.outlines.learning import learn_template
 from shapecov.correspondence.outlines.placement import Placement, place
 from shapecov.correspondence.outlines.reference import template_of
@@ -72,7 +66,7 @@ def from_outlines(
     aligned = None if reference is None else aligned_shapes(reference)
     specimens, faults = as_specimens(outlines, ids, closed, None if aligned is None else aligned.shape[2])
     remarks = Remarks(list(getattr(outlines, "notes", ())))
-    for sentence in refuse_or_skip(faults, skip=skip_invalid, others_left=bool(specimens)):
+    for sentence in refuse_or_skip(address(faults), skip=skip_invalid, others_left=bool(specimens)):
         remarks.doubt(sentence)
     if aligned is None:
         specimens, loops = choose_curves(specimens, closed, remarks)

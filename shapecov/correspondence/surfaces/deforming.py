@@ -15,8 +15,9 @@ from scipy.spatial.distance import cdist
 
 from shapecov._typing import Floats, Ints
 from shapecov.correspondence.surfaces.posing import Cloud, move, nudge, pose_gradients
+from shapecov.priors.template import matern
 from shapecov.shapes.geometry import farthest_first
-from shapecov.shapes.meshes.nearest import quick_tree
+from shapecov.shapes.meshes.nearest import nearest_of
 from shapecov.shapes.meshes.surface import Surface, dot, unit
 
 # The smooth field is a sum of Matern kernels, as (range, standard deviation). Found by trial. Ranges go by
@@ -28,7 +29,8 @@ _KNOTS, _MOST_MODES = 700, 20
 # Found by trial, in multiples of a stage's noise: the distance that weighs as much as a normal that is a
 # radian off, and that at which a point counts half.
 _NORMAL_WORTH, _OUTLYING = 6.0, 3.0
-
+# A match may lie this share farther off than the nearest point, which is much quicker to find.
+SLACK = 0.3
 
 Scales = Sequence[tuple[float, float]]
 
@@ -62,18 +64,12 @@ class Guides(NamedTuple):
     offsets: Floats  # (g, 3), from those
 
 
-def matern(distances: Floats, reach: float) -> Floats:
-    """The Matern correlation of smoothness 3/2."""
-    scaled = distances * (3**0.5 / reach)
-    return np.asarray((1 + scaled) * np.exp(-scaled))
-
-
 def smooth_basis(template: Surface, scales: Scales) -> Floats:
     """Functions (k, knots) on the vertices, whose sum under standard normal weights is the smooth field."""
     knots = farthest_first(template.vertices, min(_KNOTS, len(template.vertices)))
     distances = cdist(template.vertices, template.vertices[knots])
     distances /= np.sqrt(template.areas.sum())
-    kernel = sum(size**2 * matern(distances, reach) for reach, size in scales)
+    kernel = np.asarray(sum(size**2 * matern(distances / reach) for reach, size in scales))
     values, vectors = np.linalg.eigh(kernel[knots])
     kept = np.flatnonzero(values > 1e-12 * values[-1])[::-1]
     return np.asarray(kernel @ (vectors[:, kept] / np.sqrt(values[kept])))
@@ -134,10 +130,10 @@ class Deformer:
         ours = np.column_stack([shape.vertices, worth * shape.normals])
         theirs = np.column_stack([cloud.points, worth * cloud.normals])
         asking = np.arange(min(stage.points, len(theirs)))
-        vertices, points = quick_tree(ours).query(theirs[asking], eps=0.3)[1], asking
+        vertices, points = nearest_of(ours, theirs[asking], SLACK), asking
         if whole:
             asked = self.order[: stage.points]
-            found = quick_tree(theirs).query(ours[asked], eps=0.3)[1]
+            found = nearest_of(theirs, ours[asked], SLACK)
             inner = ~cloud.at_rim[found]
             vertices, points = np.r_[vertices, asked[inner]], np.r_[points, found[inner]]
         gaps = cloud.points[points] - shape.vertices[vertices]
@@ -155,23 +151,14 @@ class Deformer:
         if guides:
             vertices = np.r_[vertices, np.repeat(guides.vertices, 3)]
             directions = np.r_[directions, np.tile(np.eye(3), (len(guides.points), 1))]
-            across = np.r_[
-                across,
-                (move(guides.points, fit.pose) - guides.offsets - fit.vertices[guides.vertices]).ravel(),
-            ]
+            misses = move(guides.points, fit.pose) - guides.offsets - fit.vertices[guides.vertices]
+            across = np.r_[across, misses.ravel()]
             weights = np.r_[weights, np.full(guides.points.size, 2 / stage.noise)]
         directions = (directions * weights[:, None]).astype(np.float32)
-        rows = np.concatenate(
-            [
-                pose_gradients(shape.vertices[vertices], directions),
-                np.einsum("md,mdr->mr", directions, self.modes[vertices]),
-                (self.smooth[vertices, :rank, None].astype(np.float32) * directions[:, None]).reshape(
-                    len(vertices), -1
-                ),
-            ],
-            axis=1,
-            dtype=np.float32,
-        )
+        by_pose = pose_gradients(shape.vertices[vertices], directions)
+        by_modes = np.einsum("md,mdr->mr", directions, self.modes[vertices])
+        by_field = self.smooth[vertices, :rank, None].astype(np.float32) * directions[:, None]
+        rows = np.hstack([by_pose, by_modes, by_field.reshape(len(vertices), -1)], dtype=np.float32)
         scores = np.zeros(rows.shape[1] - 7)
         scores[: len(fit.scores)] = fit.scores[: len(scores)]
         system = (rows.T @ rows).astype(float)

@@ -1,6 +1,7 @@
 """Landmarks that a user placed on surfaces, to guide their correspondence."""
 
 from collections.abc import Mapping
+from typing import cast
 
 import numpy as np
 import xarray as xr
@@ -25,7 +26,9 @@ def match_guides(given: GivenGuides | None, targets: Mapping[str, Locator]) -> F
     if given is None:
         return np.empty((len(targets), 0, 3))
     if isinstance(given, Mapping):
-        shapes = as_shapes(list(given.values())).assign_coords(specimen=[str(name) for name in given])
+        shapes = as_shapes(cast(ArrayLike, list(given.values()))).assign_coords(
+            specimen=[str(name) for name in given]
+        )
     elif not isinstance(given, xr.DataArray) and len(shapes := as_shapes(given)) == len(targets):
         shapes = shapes.assign_coords(specimen=list(targets))
     else:

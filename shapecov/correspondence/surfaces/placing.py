@@ -12,7 +12,7 @@ from shapecov.correspondence.surfaces.posing import Cloud, distinct, invert, is_
 from shapecov.correspondence.surfaces.projecting import project, unfold
 from shapecov.shapes.geometry import fixes_pose
 from shapecov.shapes.meshes import Surface
-from shapecov.shapes.meshes.nearest import Locator, quick_tree
+from shapecov.shapes.meshes.nearest import Locator, nearest_of
 
 # All found by trial.
 _COARSE = (Stage(0.08, 10, 250, 3), Stage(0.04, 25, 300, 4))
@@ -124,5 +124,5 @@ class Target:
         known = ~np.isnan(self.guides + goals).any(axis=1)
         if not known.any():
             return None
-        vertices = quick_tree(template.vertices).query(goals[known])[1]
+        vertices = nearest_of(template.vertices, goals[known])
         return Guides(self.guides[known], vertices, goals[known] - template.vertices[vertices])

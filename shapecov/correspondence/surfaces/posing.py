@@ -87,7 +87,7 @@ def move(points: Floats, pose: Floats) -> Floats:
 
 def standard_pose(surface: Surface) -> Floats:
     """The pose (4, 3) that centres a surface and brings it to unit RMS radius."""
-    return np.vstack([np.eye(3), -surface.centroid]) / surface.radius
+    return np.asarray(np.vstack([np.eye(3), -surface.centroid]) / surface.radius)
 
 
 def pose_between(points: Floats, goals: Floats, *, mirror: bool = False) -> Floats:
@@ -193,7 +193,7 @@ class PoseSearch:
             stiffness = (0.05 / rescale) ** 2 if rescale else 1e9
             system[:, 6, 6] += stiffness
             pull[:, 6] -= stiffness * np.log(scales / first_scales)
-            poses = nudge(poses, np.linalg.solve(system, pull[..., None])[..., 0])
+            poses = nudge(poses, np.asarray(np.linalg.solve(system, pull[..., None]), float)[..., 0])
         return poses, np.log1p(squares / _OUTLYING**2).mean(axis=1)
 
     def _look_up(self, points: Floats, normals: Floats) -> Ints:
@@ -232,7 +232,7 @@ class PoseSearch:
 
 def distinct(placements: Floats, count: int, apart: float = _SAME_POSE) -> list[int]:
     """The first `count` of placements (n, m, 3) that each lie `apart` from all those before."""
-    free, chosen = np.ones(len(placements), dtype=bool), []
+    free, chosen = np.ones(len(placements), dtype=bool), list[int]()
     while free.any() and len(chosen) < count:
         chosen.append(int(free.argmax()))
         free &= ((placements - placements[chosen[-1]]) ** 2).sum(axis=2).mean(axis=1) > apart**2

@@ -148,7 +148,7 @@ def _turn_edges(mesh: Surface) -> Surface:
     one, other = neighbouring_halves(faces)
     (a, b), starts = half_edges(faces)[one].T, faces.ravel()
     c, d = (faces[half // 3, (half + 2) % 3] for half in (one, other))
-    excess = -sum(dot(unit(points[a] - points[far]), unit(points[b] - points[far])) for far in (c, d))
+    excess = -np.add(*(dot(unit(points[a] - points[far]), unit(points[b] - points[far])) for far in (c, d)))
     first, second = (
         unit(np.cross(points[y] - points[x], points[z] - points[x])) for x, y, z in ((c, a, d), (d, b, c))
     )

@@ -89,7 +89,7 @@ def from_surfaces(
         2000.0 * (count or 0) + 100.0 * (count or 0) * len(named), "So many vertices", "Ask for fewer."
     )
     meshes = [] if earlier is None else [Surface(earlier.values[0], get_faces(earlier))]
-    shared, doubts = share_faces([*named.values(), *meshes]), []
+    shared, doubts = share_faces([*named.values(), *meshes]), list[str]()
     if shared:
         for name, surface in named.items():
             with naming_specimen(name):

@@ -6,7 +6,7 @@ from contextlib import suppress
 from numbers import Integral
 from pathlib import Path
 
-from shapecov._errors import ShapecovError, listing, warn
+from shapecov._errors import ShapecovError, listing, refuse_or_skip, warn
 from shapecov._progress import progress
 from shapecov.io.extras import MissingExtraError, naming, parsing
 from shapecov.io.files import Sources, named_paths, visible_files
@@ -61,12 +61,8 @@ def read_surfaces(
             raise
         except ShapecovError as fault:
             faults.append(str(fault))
-    if faults and not (skip_invalid and surfaces):
-        more = [f"And {len(faults) - 5} more files."] * (len(faults) > 5)
-        remedy = ["To go on without them, use skip_invalid=True (--skip-invalid)."] * bool(surfaces)
-        raise ShapecovError("\n".join([*faults[:5], *more, *remedy]))
-    for message in faults:
-        warn(f"Left out {message}")
+    for message in refuse_or_skip(faults, skip=skip_invalid, others_left=bool(surfaces)):
+        warn(message)
     if cut_off:
         warn(
             f"Specimen {listing(cut_off)}: the edge of the image cuts the label off. Check that it is whole."

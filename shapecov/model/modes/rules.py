@@ -71,7 +71,7 @@ def check_rule(rule: str) -> str:
 
 def scatter_rows(rows: Floats, mirror: Mirror | None) -> Floats:
     """Rows whose scatter is S, from residuals (n, p)."""
-    rows = rows - rows.mean(axis=0)
+    rows = np.asarray(rows - rows.mean(axis=0))
     if not mirror:
         return rows
     return np.concatenate([sqrt(1 - _MIRRORED) * rows, sqrt(_MIRRORED) * mirror.apply(rows)])

@@ -93,6 +93,11 @@ def quick_tree(points: Floats) -> KDTree:
     return KDTree(points, balanced_tree=False, compact_nodes=False, leafsize=16)
 
 
+def nearest_of(points: Floats, asking: Floats, slack: float = 0.0) -> Ints:
+    """Which of some points (n, d) is nearest to each of others (m, d), or within a share `slack` of that."""
+    return np.asarray(quick_tree(points).query(asking, eps=slack)[1])
+
+
 def normals_at(surface: Surface, places: Places) -> Floats:
     """The smoothly varying unit normals (m, 3) at some places."""
     return unit(places.of(surface.normals))

@@ -98,7 +98,7 @@ class Stratum(Spectrum):
     @property
     def wholes(self) -> Floats:
         """The spectra (m, r) of the folds with their rows added."""
-        return self._wholes
+        return np.asarray(self._wholes)
 
 
 def _decompose(rows: Floats) -> tuple[Floats, Floats]:

@@ -4,8 +4,8 @@ import xarray as xr
 
 import shapecov
 from shapecov import ShapecovError, ShapecovWarning
-from shapecov.analysis import evaluation
-from shapecov.analysis.learning import _forecast_gain
+from shapecov.analysis.evaluation import cross_validation
+from shapecov.analysis.evaluation.learning_curve import _forecast_gain
 
 QUICK = {"prior": shapecov.BlockAR1(0.9, 1e-3), "folds": 2, "repeats": 1, "modes": 5}
 
@@ -21,8 +21,10 @@ def test_the_curve_falls_to_the_error_of_the_evaluation_and_changes_nothing_else
 
 
 def test_no_size_trains_on_a_held_out_subject(brains, monkeypatch):
-    fits, fit, shapes = [], evaluation.fit, brains[:20]
-    monkeypatch.setattr(evaluation, "fit", lambda some, **options: fits.append(some) or fit(some, **options))
+    fits, fit, shapes = [], cross_validation.fit, brains[:20]
+    monkeypatch.setattr(
+        cross_validation, "fit", lambda some, **options: fits.append(some) or fit(some, **options)
+    )
     folds = shapecov.evaluate(shapes, groups=np.arange(20) // 2, learning_curve=[4, 8], **QUICK).completion[
         "fold"
     ]

@@ -5,9 +5,9 @@ from scipy.spatial.distance import cdist
 from scipy.special import xlogy
 
 import shapecov
-from shapecov.analysis import evaluation
-from shapecov.analysis.baselines import fill_by_mean, fill_by_spline
-from shapecov.analysis.measures import measure_modes
+from shapecov.analysis.evaluation import cross_validation
+from shapecov.analysis.evaluation.baselines import fill_by_mean, fill_by_spline
+from shapecov.analysis.evaluation.measures import measure_modes
 
 QUICK = {"prior": shapecov.BlockAR1(0.95, 1e-4), "repeats": 2, "modes": 5}
 
@@ -58,7 +58,7 @@ def test_no_fold_is_fitted_to_a_held_out_specimen_or_its_group(shapes, monkeypat
         seen.append(set(training["specimen"].values))
         return shapecov.fit(training, **options)
 
-    monkeypatch.setattr(evaluation, "fit", spy)
+    monkeypatch.setattr(cross_validation, "fit", spy)
     folds = shapecov.evaluate(shapes, groups=groups, folds=3, **QUICK).completion["fold"]
     assert seen == [set(folds["specimen"].values[folds != fold]) for fold in range(3)]
     assert all(len(set(folds.values[groups == group])) == 1 for group in groups)

@@ -147,9 +147,8 @@ def _baselines(model: SurfaceModel, fragment: Surface, pose: Floats) -> list[Sur
     """The sample's modes alone, and the mean alone, fitted by the same closest points from a pose (4, 3)."""
     cloud, meshes = Cloud.on(Locator(fragment), FINE[-1].points), []
     for scatter in (1, 0):
-        kernels = np.broadcast_to(
-            np.array([scatter, 0, 0], np.float32)[:, None, None], model.process.kernels.shape
-        )
+        weights = np.array([scatter, 0, 0], model.process.kernels.dtype)
+        kernels = np.broadcast_to(weights[:, None, None], model.process.kernels.shape)
         process = replace(model.process, kernels=kernels)
         fit = refine(process, cloud, Fit(pose, process.mean), (*COARSE, *FINE), model.size)
         meshes.append(Surface(move(fit.shape.vertices, invert(fit.pose)), process.faces))

@@ -6,12 +6,12 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from shapecov._typing import Bools, Floats
-from shapecov.analysis.baselines import fill_by_mean, fill_by_spline, sample_pca
+from shapecov.analysis.evaluation.baselines import fill_by_mean, fill_by_spline, sample_pca
 from shapecov.completion.calibration import region_bound
 from shapecov.model.model import Model
 from shapecov.shapes.geometry import fixes_pose, nearest
 from shapecov.shapes.layout import by_pattern, flatten, from_array
-from shapecov.shapes.pose import whole_landmarks
+from shapecov.shapes.pose import rms_radius, whole_landmarks
 from shapecov.training.sample import Sample
 
 METHODS = ("shapecov", "thin-plate spline", "mean shape")
@@ -70,15 +70,33 @@ def _complete(model: Model, truth: Floats, lost: Bools) -> tuple[Floats, Floats]
 def measure_modes(model: Model, values: Floats, count: int, rng: np.random.Generator) -> Floats:
     """The measures (measures, methods, count) of the first 1, 2, ... modes, given new shapes (m, k, d)."""
     sample, modes = model._sample, model._find_modes(count)
-    known = whole_landmarks(values)
-    filled = values if known.all() else model.complete(from_array(values))["position"].values
-    held = flatten(sample.frame.align(filled) - sample.mean)
+    held, known = _residuals(model, values), whole_landmarks(values)
     normals = rng.standard_normal((_SYNTHETIC_SHAPES, count))
     rivals = [(modes.directions, modes.spreads), sample_pca(sample.residuals, count)]
     measures = [
         _measure_basis(sample, directions, normals * spreads, held, known) for directions, spreads in rivals
     ]
     return 100 * np.stack(measures, axis=1)
+
+
+def rebuilding_error(model: Model, values: Floats, count: int) -> Floats:
+    """How far `count` modes miss each of new shapes (m, k, d), in percent of the RMS radius."""
+    sample, rows = model._sample, _residuals(model, values)
+    directions = model._find_modes(min(count, sample.frame.dimension)).directions
+    return 100 * _relative_miss(sample, rows - rows @ directions.T @ directions, whole_landmarks(values))
+
+
+def _residuals(model: Model, values: Floats) -> Floats:
+    """Shapes (m, k, d), completed and aligned, as rows (m, p) about the mean."""
+    if np.isnan(values).any():
+        values = model.complete(from_array(values))["position"].values
+    return flatten(model._sample.frame.align(values) - model._sample.mean)
+
+
+def _relative_miss(sample: Sample, rows: Floats, known: Bools) -> Floats:
+    """The RMS length (m,) of rows (m, p) at their `known` (m, k) landmarks, in RMS radii of the mean."""
+    squares = (sample.frame.unflatten(rows) ** 2).sum(axis=2).mean(axis=1, where=known)
+    return np.asarray(np.sqrt(squares) / rms_radius(sample.mean))
 
 
 def _measure_basis(sample: Sample, directions: Floats, scores: Floats, held: Floats, known: Bools) -> Floats:
@@ -89,8 +107,7 @@ def _measure_basis(sample: Sample, directions: Floats, scores: Floats, held: Flo
     generalisation, specificity = [], []
     for count, direction in enumerate(directions, 1):
         held = held - np.outer(held @ direction, direction)
-        squares = (sample.frame.unflatten(held) ** 2).sum(axis=2).mean(axis=1, where=known)
-        generalisation.append(np.sqrt(squares * known.shape[1]).mean() / size)
+        generalisation.append(_relative_miss(sample, held, known).mean())
         outside = np.maximum(total - (training[:, :count] ** 2).sum(axis=1), 0)
         apart = cdist(scores[:, :count], training[:, :count], "sqeuclidean") + outside
         specificity.append(np.sqrt(apart.min(axis=1)).mean() / size)

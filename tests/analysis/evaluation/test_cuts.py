@@ -6,8 +6,8 @@ from scipy.optimize import linprog
 
 import shapecov
 from shapecov import ShapecovError
-from shapecov.analysis import cuts
-from shapecov.analysis.cuts import Cuts, cut
+from shapecov.analysis.evaluation import cuts
+from shapecov.analysis.evaluation.cuts import Cuts, cut
 from tests.bones import BONES, UNSEEN, in_haste, matched, mesh_of, miss
 
 

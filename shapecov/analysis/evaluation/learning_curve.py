@@ -10,10 +10,9 @@ import xarray as xr
 from shapecov._errors import ShapecovError, listing
 from shapecov._progress import progress
 from shapecov._typing import Floats, Ints
-from shapecov.analysis.measures import METHODS, PATTERNS, measure_completion
+from shapecov.analysis.evaluation.measures import METHODS, PATTERNS, measure_completion, rebuilding_error
 from shapecov.model.model import Model
-from shapecov.shapes.layout import flatten, from_array
-from shapecov.shapes.pose import rms_radius, whole_landmarks
+from shapecov.shapes.pose import rms_radius
 from shapecov.stats.checks import fixed_seed, whole_number
 
 _LEAST_SIZE = 3
@@ -78,7 +77,7 @@ def measure_learning(
         held, losses = trial.fold_of == fold, np.random.default_rng(seeds[fold])
         values = trial.values[held]
         errors[held, place] = measure_completion(model, values, trial.hidden, trial.repeats, losses)[0]
-        rebuilding[held, place] = _rebuilding_error(model, values)
+        rebuilding[held, place] = rebuilding_error(model, values, _MODES)
     kept = [size not in failures for size in sizes]
     errors = 100 * errors[:, kept] / rms_radius(trial.values)[:, None, None, None]
     notes = [f"The learning curve leaves out {size} shapes: {error}" for size, error in failures.items()]
@@ -107,16 +106,6 @@ def learning_table(curve: xr.Dataset) -> Iterator[str]:
 def _in_random_order(subjects: Ints, places: Ints, rng: np.random.Generator) -> Ints:
     """Some specimens, subject by subject."""
     return places[np.argsort(rng.permutation(subjects.max() + 1)[subjects[places]], kind="stable")]
-
-
-def _rebuilding_error(model: Model, values: Floats) -> Floats:
-    """The RMS miss (m,) of the observed landmarks of shapes (m, k, d), in percent of the RMS radius."""
-    sample, known = model._sample, whole_landmarks(values)
-    directions = model._find_modes(min(_MODES, sample.frame.dimension)).directions
-    filled = values if known.all() else model.complete(from_array(values))["position"].values
-    rows = flatten(sample.frame.align(filled) - sample.mean)
-    squares = (sample.frame.unflatten(rows - rows @ directions.T @ directions) ** 2).sum(axis=2)
-    return np.asarray(100 * np.sqrt(squares.mean(axis=1, where=known)) / rms_radius(sample.mean))
 
 
 def _label(trial: CrossValidation, sizes: Ints, errors: Floats, rebuilding: Floats) -> xr.Dataset:
