@@ -1,4 +1,4 @@
-"""Whatever a release offered still works. test_released.toml is the record: additions pass, removals fail."""
+"""Whatever a release offered still works. released/ holds the records: additions pass, removals fail."""
 
 import importlib
 import inspect
@@ -17,16 +17,25 @@ import shapecov
 from shapecov.cli import main
 from shapecov.priors.base import Part
 
-RECORD = tomllib.loads(Path(__file__).with_suffix(".toml").read_text(encoding="utf-8"))
+RECORDS = {
+    path.stem: tomllib.loads(path.read_text(encoding="utf-8"))
+    for path in sorted(Path(__file__).with_name("released").glob("*.toml"))
+}
 VARIADIC = (inspect.Parameter.VAR_POSITIONAL, inspect.Parameter.VAR_KEYWORD)
 # These became None, which stands for the old default on every input that 0.1.0 took. Each has a test below.
-DEFERRED_DEFAULTS = {"shapecov.evaluate": ["repeats"]}
+DEFERRED_DEFAULTS = {"shapecov.evaluate": "repeats=4"}
 
 pytestmark = pytest.mark.filterwarnings("ignore::shapecov.ShapecovWarning")
 
 
 def entries(section):
-    return pytest.mark.parametrize(("name", "recorded"), RECORD[section].items(), ids=list(RECORD[section]))
+    cases = [
+        pytest.param(name, recorded, id=f"{release}-{name}")
+        for release, record in RECORDS.items()
+        for name, recorded in record.get(section, {}).items()
+    ]
+    assert cases
+    return pytest.mark.parametrize(("name", "recorded"), cases)
 
 
 @pytest.fixture(scope="module")
@@ -40,6 +49,7 @@ def scope():
         "rows": np.random.default_rng(0).normal(size=(6, 3)),
         "model": shapecov.fit(shapes, prior),
         "evaluation": shapecov.evaluate(shapes, prior=prior, folds=2, repeats=1),
+        "regression": shapecov.regress(shapes, "log_size", prior=prior, permutations=19),
     }
 
 
@@ -103,7 +113,9 @@ def test_every_name_is_still_exported(name, recorded):
 def test_every_argument_keeps_its_position_kind_and_default(name, recorded):
     skip_without_extra(name)
     now = inspect.signature(pkgutil.resolve_name(name)).parameters
-    assert broken_arguments(parameters(recorded), now) == DEFERRED_DEFAULTS.get(name, [])
+    if old := DEFERRED_DEFAULTS.get(name):
+        recorded = recorded.replace(old, f"{old.partition('=')[0]}=None")
+    assert not broken_arguments(parameters(recorded), now)
 
 
 def test_evaluate_still_repeats_four_times_on_landmarks(scope):

@@ -48,16 +48,35 @@ def test_a_reloaded_model_gives_the_same_answers(tmp_path, hide, case):
         xr.testing.assert_identical(again.selection.surface, model.selection.surface)
 
 
-@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
-@pytest.mark.parametrize("kind", ["blend", "ar1"])
-def test_a_file_of_each_format_version_opens_whole(version, kind):
-    model = shapecov.load(STORED / f"v{version}_{kind}.nc")
-    expected = json.loads((STORED / f"v{version}_{kind}.json").read_text())
+def stored(name):
+    return shapecov.load(STORED / f"{name}.nc"), json.loads((STORED / f"{name}.json").read_text())
+
+
+@pytest.mark.parametrize(
+    "name",
+    [f"v{version}_{kind}" for version in range(1, FORMAT_VERSION + 1) for kind in ("blend", "ar1")]
+    + ["v2_outlines", "v2_bones"],
+)
+def test_a_file_of_each_format_version_opens_whole(name):
+    model, expected = stored(name)
     assert model.selection.parameters == expected["parameters"]
     assert model.aligned["specimen"].values.tolist() == expected["ids"]
     np.testing.assert_allclose(model.modes(6)["eigenvalue"], expected["eigenvalues"], rtol=1e-7)
     done = model.complete(np.array(expected["partial"], dtype=float))
     np.testing.assert_allclose(done["position"], expected["completed"], rtol=1e-6)
+
+
+def test_a_stored_model_keeps_its_faces_and_its_approximation():
+    model, expected = stored("v2_bones")
+    assert shapecov.get_faces(model.mean).tolist() == expected["faces"]
+    assert model.selection.neighbours
+    np.testing.assert_allclose(model.modes(6)["spread"], expected["spreads"], rtol=1e-6)
+
+
+def test_a_stored_model_puts_its_landmarks_on_a_new_outline_as_it_did():
+    model, expected = stored("v2_outlines")
+    placed = shapecov.from_outlines([np.array(expected["outline"])], reference=model)
+    np.testing.assert_allclose(placed, expected["placed"], atol=1e-6)
 
 
 def test_a_damaged_file_is_refused_or_opens_unharmed(saved):
