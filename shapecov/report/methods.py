@@ -145,10 +145,12 @@ def _accuracy(analysis: Analysis) -> Iterator[str]:
             f"took {HIDDEN:.0%} of the area from surfaces, as one end or a round defect",
             "estimated surface",
         )
+    tested = int(table["specimen_coverage"].notnull().any("pattern").sum())
+    scope = f", on {tested} of the specimens," * (tested < table.sizes["specimen"])
     yield (
-        f"In {table['fold'].values.max() + 1}-fold cross-validation we {hid}. The errors of completion were "
-        f"respectively {ours} of the root mean square radius ({other}: {theirs}), and the 95% regions held "
-        f"{covered} of the {hidden}."
+        f"In {table['fold'].values.max() + 1}-fold cross-validation{scope} we {hid}. The errors of "
+        f"completion were respectively {ours} of the root mean square radius ({other}: {theirs}), and the "
+        f"95% regions held {covered} of the {hidden}."
     )
     if OUTLINED in analysis.model.mean.attrs:
         yield "The landmarks had been placed on whole outlines, so broken outlines will have larger errors."
