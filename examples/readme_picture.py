@@ -82,8 +82,8 @@ def from_meshes(given: Axes, made: Axes, surfaces: dict[str, shapecov.Surface], 
         Layer("mesh", fragment.vertices, pen, faces=fragment.faces[chosen])
         for pen, chosen in [(replace(SURFACE, colour=GREY), ~outside), (SURFACE, outside)]
     ]
-    draw([replace(scene, layers=sides, scale=None)], [view], given, 1)
-    draw([scene], [view], made, 1)
+    draw([replace(scene, layers=sides, scale=None)], [view], given, 1, paired=False)
+    draw([scene], [view], made, 1, paired=False)
     for each in [*given.patches, *given.texts]:  # One scale bar is enough.
         each.remove()
     given.set_ylim(np.quantile(view.of(fragment.vertices)[:, 1], [0, 1]))

@@ -67,12 +67,17 @@ def miss(points, mesh, whole):
     return 100 * nearest(points, mesh)[0].mean() / whole.radius
 
 
-def transfer(source, source_mesh, target, target_mesh):
-    """How far the five true marks of one bone land from another's, in percent of its radius."""
-    _, faces, feet = nearest(source.vertices[:MARKS], source_mesh)
+def carry(points, source_mesh, target_mesh):
+    """The places (m, 3) on one mesh that correspond to points on another, which has the same faces."""
+    _, faces, feet = nearest(points, source_mesh)
     corners = source_mesh.faces[faces]
     weights = trimesh.triangles.points_to_barycentric(source_mesh.vertices[corners], feet)
-    carried = np.einsum("mc,mcd->md", weights, target_mesh.vertices[corners])
+    return np.einsum("mc,mcd->md", weights, target_mesh.vertices[corners])
+
+
+def transfer(source, source_mesh, target, target_mesh):
+    """How far the five true marks of one bone land from another's, in percent of its radius."""
+    carried = carry(source.vertices[:MARKS], source_mesh, target_mesh)
     return 100 * np.linalg.norm(carried - target.vertices[:MARKS], axis=1).mean() / target.radius
 
 

@@ -1,6 +1,7 @@
 """Swap two landmarks of one vertebra at random, and count how often quality control says so."""
 
 import argparse
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -23,6 +24,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="one trial a row")
     trials, rng = 1 if parser.parse_args().quick else 40, np.random.default_rng(0)
+    warnings.simplefilter("ignore", shapecov.ShapecovWarning)
     vertebrae = shapecov.read(VERTEBRAE)
     for count in (76, 20):
         for adjacent in (True, False):

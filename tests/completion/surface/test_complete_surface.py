@@ -194,7 +194,7 @@ def test_a_faulty_fragment_is_refused_or_left_out():
     fragments = {"flat": scaled(FRAGMENTS[0], [1, 1, 0]), "sound": FRAGMENTS[0]}
     with pytest.raises(ShapecovError, match=r"(?s)Specimen flat: The mesh is flat.*skip_invalid=True"):
         fitted().complete_surface(fragments)
-    with pytest.warns(ShapecovWarning, match="Specimen flat: .* left out"):
+    with pytest.warns(ShapecovWarning, match="Skipped. Specimen flat: The mesh is flat"):
         done = fitted().complete_surface(fragments, skip_invalid=True)
     assert done["specimen"].values.tolist() == ["sound"]
 

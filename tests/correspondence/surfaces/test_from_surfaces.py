@@ -15,6 +15,7 @@ from tests.bones import (
     VERTICES,
     around,
     as_trimesh,
+    carry,
     eggs,
     fitted,
     foreign,
@@ -157,7 +158,9 @@ def test_meshes_that_share_their_faces_are_taken_as_they_are():
     np.testing.assert_array_equal(shapecov.get_faces(shapes), meshes[0].faces)
     fewer = from_surfaces(meshes, 150)
     assert fewer.shape == (4, 150, 3)
-    assert transfers(FEW.values(), fewer).max() < CORRESPONDING
+    # Each new vertex takes one and the same place in a face of every mesh.
+    for at in range(1, 4):
+        np.testing.assert_allclose(carry(fewer.values[0], meshes[0], meshes[at]), fewer.values[at], atol=1e-6)
 
 
 @pytest.mark.parametrize(
