@@ -17,8 +17,14 @@ from shapecov.shapes.symmetry import Mirror
 # Two shapes are near-copies when they are this many times closer than either is to its `_RIVAL`th nearest.
 # Found by trial: no two specimens of a real set were, unless they were the same.
 _CLOSER, _RIVAL = 4, 5
+# When most shapes have a partner this many times closer, all were digitised again, and so much is enough.
+# Found by trial: in real samples without repeats, the median shape's closest partner reached 1.3.
+_CLOSER_THROUGHOUT = 1.5
+# Then two like subjects stay apart, because each is closer to its own repeat. Found by trial.
+_NEARLY_BEST = 0.7
 # Shapes that vary in few ways come close by chance. Copies stay close once so many components are gone.
 _COMPONENTS_REMOVED = 3
+_LEAST_TO_COMPARE = 2 * _COMPONENTS_REMOVED + 2
 _SAME = 1e-5  # of the centroid size, which allows for a file's rounding
 _FINGERPRINT = 16  # landmarks
 _LANDMARKS_AT_MOST = 200
@@ -34,7 +40,15 @@ def join_copies(values: Floats, groups: Ints, mirror_of: Callable[[Floats], Mirr
     # A mirrored copy of a symmetric shape may have had its left and right landmarks exchanged.
     versions = [values] + ([values[:, mirror.partner]] if (mirror := mirror_of(mean)) else [])
     some = slice(None, None, len(mean) // _LANDMARKS_AT_MOST + 1)
-    close = _are_close([each[:, some] for each in versions], mean[some])
+
+    def closeness_among(chosen: Bools) -> Floats:
+        closeness = _closeness([each[chosen, some] for each in versions], mean[some])
+        return np.where(groups[chosen, None] == groups[chosen], 0, closeness)
+
+    closeness, whole = closeness_among(np.ones(n, dtype=bool)), whole_landmarks(values).all(axis=1)
+    close = closeness > _CLOSER
+    if whole.sum() >= _LEAST_TO_COMPARE:  # Shapes with holes come this close by chance.
+        close[np.ix_(whole, whole)] |= _repeats(closeness if whole.all() else closeness_among(whole))
     first, second = np.nonzero(close)
     links = coo_array((np.ones(len(first)), (groups[first], groups[second])), shape=(groups.max() + 1,) * 2)
     count, merged = connected_components(links, directed=False)
@@ -72,23 +86,29 @@ def _radii(shapes: Floats) -> Floats:
     return np.asarray(radii / np.maximum(np.linalg.norm(radii, axis=1, keepdims=True), np.finfo(float).tiny))
 
 
-def _are_close(versions: list[Floats], mean: Floats) -> Bools:
-    """Which shapes (n, n) are near-copies, in any of their versions (n, k, d)."""
+def _repeats(closeness: Floats) -> Bools:
+    """Which shapes (n, n) are repeats, if the sample as a whole seems to have been digitised again."""
+    best = closeness.max(axis=1)
+    enough = np.maximum(_CLOSER_THROUGHOUT, _NEARLY_BEST * np.maximum.outer(best, best))
+    return np.asarray((closeness > enough) & (np.median(best) > _CLOSER_THROUGHOUT))
+
+
+def _closeness(versions: list[Floats], mean: Floats) -> Floats:
+    """How many times closer (n, n) shapes are than their rivals, in any of their versions (n, k, d)."""
     n, laid = len(versions[0]), [superimpose(each, mean, "match", True).apply(each) for each in versions]
     leading = np.linalg.svd(np.nan_to_num(flatten(laid[0] - mean)), full_matrices=False)[2][
         :_COMPONENTS_REMOVED
     ]
     whole, rest = np.min([_distances(laid[0], each, leading) for each in laid], axis=0) / np.linalg.norm(mean)
-    exact = whole < _SAME
-    if n < 2 * _COMPONENTS_REMOVED + 2:
-        return np.asarray(exact)
+    if n < _LEAST_TO_COMPARE:
+        return np.where(whole < _SAME, np.inf, 0)
 
-    def closer_than_rivals(distances: Floats) -> Bools:
+    def against_rivals(distances: Floats) -> Floats:
         usual = np.sort(distances + np.diag(np.full(n, np.inf)), axis=1)[:, min(_RIVAL, n // 2) - 1]
         usual[np.isinf(usual)] = 0  # It shares enough landmarks with too few to tell.
-        return np.asarray(_CLOSER * distances < np.minimum.outer(usual, usual))
+        return np.asarray(np.minimum.outer(usual, usual) / np.maximum(distances, _SAME))
 
-    return np.asarray(exact | (closer_than_rivals(whole) & closer_than_rivals(rest)))
+    return np.where(whole < _SAME, np.inf, np.minimum(against_rivals(whole), against_rivals(rest)))
 
 
 def _distances(shapes: Floats, others: Floats, leading: Floats) -> Floats:

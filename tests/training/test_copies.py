@@ -20,6 +20,26 @@ def test_a_copy_joins_its_original(brains, repose, kind):
     assert len(set(groups)) == 12
 
 
+@pytest.mark.parametrize("broken", [0, 2])
+def test_rough_repeats_are_noticed_when_the_whole_sample_was_digitised_twice(vertebrae, broken):
+    twice = np.repeat(vertebrae.values[2::7][:10], 2, axis=0)
+    twice = np.random.default_rng(0).normal(twice, 0.008 * np.sqrt(twice.var(axis=1).sum(axis=1)).mean())
+    twice[:broken, :10] = np.nan
+    groups = find_groups(twice, np.arange(20), None)[broken:]
+    assert (groups[::2] == groups[1::2]).all()
+    assert len(set(groups)) == len(groups) // 2
+
+
+def test_stated_repeats_and_gaps_join_no_others():
+    notches = shapecov.simulate(12).values
+    twice = np.random.default_rng(0).normal(np.repeat(notches, 2, axis=0), 1e-3)
+    assert len(set(find_groups(twice, np.arange(24) // 2, None))) == 12
+    for seed in range(6):
+        broken = shapecov.simulate(10, seed=seed).values
+        broken[3:, 5:20] = np.nan
+        assert len(set(find_groups(broken, np.arange(10), None))) == 10
+
+
 def test_distinct_specimens_stay_apart(vertebrae, brains):
     for shapes in (vertebrae, brains, shapecov.simulate(40)):
         assert len(set(find_groups(shapes.values, np.arange(len(shapes)), "auto"))) == len(shapes)
