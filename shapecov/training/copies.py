@@ -45,7 +45,8 @@ def join_copies(values: Floats, groups: Ints, mirror_of: Callable[[Floats], Mirr
         closeness = _closeness([each[chosen, some] for each in versions], mean[some])
         return np.where(groups[chosen, None] == groups[chosen], 0, closeness)
 
-    closeness, whole = closeness_among(np.ones(n, dtype=bool)), whole_landmarks(values).all(axis=1)
+    closeness = closeness_among(np.ones(n, dtype=bool))
+    whole = np.asarray(whole_landmarks(values).all(axis=1))
     close = closeness > _CLOSER
     if whole.sum() >= _LEAST_TO_COMPARE:  # Shapes with holes come this close by chance.
         close[np.ix_(whole, whole)] |= _repeats(closeness if whole.all() else closeness_among(whole))
