@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
-from pandas.api.extensions import ExtensionDtype
+from pandas.api.extensions import ExtensionArray, ExtensionDtype
 
 from shapecov._errors import ShapecovError
 
@@ -42,7 +42,6 @@ _FROM_TEXT: dict[str, tuple[Any, Callable[[str], Any]]] = {
 def encode(dataset: xr.Dataset) -> xr.Dataset:
     """A dataset that classic netCDF stores without loss. `decode` inverts it."""
     recipe: dict[str, Any] = _empty_recipe()
-    dataset = dataset.drop_encoding()
     if nested := [name for name, index in dataset.indexes.items() if isinstance(index, pd.MultiIndex)]:
         raise ShapecovError(f"Cannot save {nested[0]!r}, which is a MultiIndex. Flatten it with reset_index.")
     for name in dict.fromkeys([*dataset.variables, *dataset.dims]):
@@ -113,7 +112,9 @@ def _naming(what: str) -> Iterator[None]:
 
 def _from_pandas(variable: xr.Variable) -> tuple[np.ndarray[Any, Any], Any]:
     """Categories, nullable values or times with a zone as objects, and their type as JSON."""
-    array: Any = variable.to_index().array if variable.ndim == 1 else pd.array(variable.data)
+    array: Any = getattr(variable.data, "array", variable.data)  # Older xarray wraps it.
+    if not isinstance(array, ExtensionArray):
+        array = variable.to_index().array if variable.ndim == 1 else pd.array(array)
     items = np.array([None if pd.isna(item) else item for item in array], dtype=object)
     if isinstance(array, pd.Categorical):
         return items, _dump({"categories": array.categories.tolist(), "ordered": array.ordered})

@@ -169,7 +169,7 @@ def _doubts(
     broken = lacking > _LACKING + (np.median(lacking) if len(ids) > 2 else 0)
     poor = found.poor | (errors > max(_POOR_RATIO * np.median(errors), _POOR_ERROR))
     yield from name(
-        found.mirrored & (not reflect),
+        found.mirrored & (broken | ~poor) & (not reflect),  # The side of other anatomy is a toss-up.
         "mirrored with respect to the rest. If left and right are mixed, pass reflect=True (--reflect).",
     )
     yield from name(
