@@ -1,6 +1,7 @@
 """Completing synthetic bones that the model never saw."""
 
 from functools import cache
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ from scipy.spatial.transform import Rotation
 import shapecov
 from shapecov import ShapecovError, ShapecovWarning, Surface
 from shapecov.completion.surface import surface_model
+from shapecov.completion.surface.solving import Solution
 from tests.bones import (
     UNSEEN,
     around,
@@ -26,6 +28,7 @@ from tests.bones import (
     part,
     reposed,
     scaled,
+    trimesh,
 )
 
 pytestmark = pytest.mark.filterwarnings("error::shapecov.ShapecovWarning")
@@ -206,3 +209,21 @@ def test_what_cannot_be_done_is_refused(brains):
         fitted().complete_surface({"a": FRAGMENTS[0]}, posed={"b": UNSEEN[0]})
     with pytest.raises(ShapecovError, match="Ask for fewer"):
         fitted().complete_surface(FRAGMENTS[0], draws=10**10)
+
+
+def test_the_regions_span_a_rival_pose_by_its_chance():
+    def ball(radius):
+        mesh = trimesh.creation.icosphere(2, radius)
+        surface = Surface(mesh.vertices, mesh.faces)
+        return SimpleNamespace(
+            mesh=surface,
+            fitted=surface,
+            observed=mesh.vertices[:, 2] < 0,
+            covariance=lambda: np.tile(np.eye(3), (len(mesh.vertices), 1, 1)),
+        )
+
+    best = ball(10)
+    covariance = Solution(None, [best, ball(6)], np.array([0.75, 0.25]), None, 0).covariance()
+    outward = best.mesh.vertices / 10
+    variances = np.einsum("ki,kij,kj->k", outward, covariance, outward)
+    np.testing.assert_allclose(variances, np.where(best.observed, 1, 1 + 0.25 * 4**2))
