@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
-from pandas.api.extensions import ExtensionArray, ExtensionDtype
+from pandas.api.extensions import ExtensionDtype
 
 from shapecov._errors import ShapecovError
 
@@ -112,9 +112,7 @@ def _naming(what: str) -> Iterator[None]:
 
 def _from_pandas(variable: xr.Variable) -> tuple[np.ndarray[Any, Any], Any]:
     """Categories, nullable values or times with a zone as objects, and their type as JSON."""
-    array: Any = getattr(variable.data, "array", variable.data)  # Older xarray wraps it.
-    if not isinstance(array, ExtensionArray):
-        array = variable.to_index().array if variable.ndim == 1 else pd.array(array)
+    array: Any = pd.array(variable.data)
     items = np.array([None if pd.isna(item) else item for item in array], dtype=object)
     if isinstance(array, pd.Categorical):
         return items, _dump({"categories": array.categories.tolist(), "ordered": array.ordered})

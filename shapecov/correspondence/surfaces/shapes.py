@@ -167,9 +167,9 @@ def _doubts(
         return [f"Specimen {culprits(ids, faulty)}: {remark}"] * bool(faulty.any())
 
     broken = lacking > _LACKING + (np.median(lacking) if len(ids) > 2 else 0)
-    poor = found.poor | (errors > max(_POOR_RATIO * np.median(errors), _POOR_ERROR))
+    poor = ~broken & (found.poor | (errors > max(_POOR_RATIO * np.median(errors), _POOR_ERROR)))
     yield from name(
-        found.mirrored & (broken | ~poor) & (not reflect),  # The side of other anatomy is a toss-up.
+        found.mirrored & ~poor & (not reflect),  # The side of other anatomy is a toss-up.
         "mirrored with respect to the rest. If left and right are mixed, pass reflect=True (--reflect).",
     )
     yield from name(
@@ -177,7 +177,7 @@ def _doubts(
         "part of the surface is missing, so its vertices there are a guess. Leave it out, or complete it.",
     )
     yield from name(
-        poor & ~broken,
+        poor,
         "the common mesh fits poorly, so its vertices may not correspond. Check that it shows the same "
         "anatomy, whole. Then give a few landmarks with guides= (--guides), or leave it out.",
     )
