@@ -161,6 +161,7 @@ def test_meshes_that_share_their_faces_are_taken_as_they_are():
     # Each new vertex takes one and the same place in a face of every mesh.
     for at in range(1, 4):
         np.testing.assert_allclose(carry(fewer.values[0], meshes[0], meshes[at]), fewer.values[at], atol=1e-6)
+    assert miss(points_on(meshes[0]), mesh_of(fewer), meshes[0]) < 2  # They cover the whole bone.
 
 
 @pytest.mark.parametrize(
